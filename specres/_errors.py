@@ -1,0 +1,63 @@
+"""The package's exception and warning, and the argument checks that raise them."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import numbers
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class SpecresError(ValueError):
+    """Input that specres cannot analyse. The message names the cause and the fix."""
+
+
+class SpecresWarning(UserWarning):
+    """A doubt about a result that was computed all the same."""
+
+
+def warn(message: str) -> None:
+    """Issue a SpecresWarning that points at the caller's line, not at ours."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SpecresWarning, stacklevel=level)
+
+
+def listing(values: Iterable[Any], limit: int = 12) -> str:
+    """Spell values for a message, cutting a long list short."""
+    shown = [repr(value) for value in values]
+    rest = f" and {len(shown) - limit} more" if len(shown) > limit else ""
+    return ", ".join(shown[:limit]) + rest
+
+
+def suggestion(value: Any, known: Iterable[Any]) -> str:
+    """Return " Did you mean ...?" with the nearest known value, or "" if none is near."""
+    by_text = {str(option).casefold(): option for option in known}
+    near = difflib.get_close_matches(str(value).casefold(), by_text, n=1, cutoff=0.5)
+    return f" Did you mean {by_text[near[0]]!r}?" if near else ""
+
+
+def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        raise SpecresError(
+            f"{name}={value!r} is not known.{suggestion(value, choices)} "
+            f"Choose from {listing(choices, 20)}."
+        )
+
+
+def check_alpha(alpha: Any) -> float:
+    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
+        raise SpecresError(f"alpha={alpha!r} must be a number between 0 and 1; 5% is alpha=0.05.")
+    return float(alpha)
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise SpecresError(f"{name}={value!r} must be a whole number of at least {least}.")
+    return int(value)

@@ -1,0 +1,1 @@
+"""Private. Text, HTML, workbooks and plots."""

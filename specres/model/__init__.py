@@ -1,0 +1,1 @@
+"""Private. The only code that reads a statsmodels fit: roles, adjusted means, error terms."""

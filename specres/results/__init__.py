@@ -1,0 +1,1 @@
+"""Private. One module per public result; import the results from ``specres``."""
