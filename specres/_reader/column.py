@@ -1,0 +1,77 @@
+"""One column of cells, with enough of its origin to point at any of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from .grid import Cell, Grid, column_letter
+from .spelling import is_missing_mark, readings
+
+
+@dataclass(frozen=True)
+class Column:
+    """`cells` are the distinct cells in order of appearance, and `codes` picks one per plot.
+
+    Every mask and reading below has one entry per distinct cell.
+    """
+
+    name: str
+    cells: list[Cell]
+    codes: Array
+    rows: Array
+    columns: Array
+    merged: str | None = None
+
+    @classmethod
+    def take(
+        cls, name: str, grid: Grid, rows: Array | int, columns: Array | int, merged: str | None
+    ) -> Column:
+        rows, columns = np.broadcast_arrays(rows, columns)
+        codes, distinct = pd.factorize(grid.codes[rows, columns])
+        cells = [grid.cells[code] for code in distinct.tolist()]
+        return cls(name, cells, codes, rows, columns, merged)
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.bincount(self.codes)
+
+    @cached_property
+    def values(self) -> dict[str, Array]:
+        return readings(self.cells)
+
+    @cached_property
+    def is_number(self) -> Array:
+        return ~(np.isnan(self.values["."]) & np.isnan(self.values[","]))
+
+    @cached_property
+    def is_empty(self) -> Array:
+        return np.array([not cell for cell in self.cells])
+
+    @cached_property
+    def is_missing_mark(self) -> Array:
+        return np.array([is_missing_mark(cell) for cell in self.cells])
+
+    @cached_property
+    def is_text(self) -> Array:
+        return ~(self.is_number | self.is_empty | self.is_missing_mark)
+
+    @cached_property
+    def is_mostly_numbers(self) -> bool:
+        return bool(self.counts[self.is_number].sum() >= max(1, self.counts[self.is_text].sum()))
+
+    def first(self, mask: Array) -> str:
+        return str(self.cells[mask.argmax()])
+
+    def locate(self, mask: Array) -> str:
+        """Begin a message with the first cell that the mask selects."""
+        plots = np.flatnonzero(mask[self.codes])
+        row, letter = self.rows[plots[0]] + 1, column_letter(self.columns[plots[0]])
+        more = f", and {plots.size - 1} more like it" if plots.size > 1 else ""
+        text = self.first(mask)
+        content = repr(text[:60]) if text else "nothing"
+        return f"Column {self.name!r} has {content} in row {row} (cell {letter}{row}{more})"

@@ -1,0 +1,215 @@
+"""Turning a column of cells into numbers or labels."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from .._errors import SpecresError, listing, warn
+from .._typing import Array
+from .column import Column
+from .decimals import Decimals
+from .grid import Number
+from .spelling import UNCALCULATED, is_spreadsheet_error
+
+_ZERO_PADDED = re.compile(r"0\d+")
+_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d*)(?:[.,](\d+))?")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_EXACT_DIGITS = 15
+
+
+def as_numbers(column: Column, decimals: Decimals) -> Array:
+    if problem := _failed_formula(column):
+        raise SpecresError(problem)
+    if column.merged:
+        raise SpecresError(
+            f"Column {column.name!r} has one number for several plots, in the merged cells "
+            f"{column.merged}. Unmerge them and give each plot its own value."
+        )
+    if column.is_text.any():
+        raise SpecresError(_not_a_number(column))
+    return _numbers(column, _measurements(column, decimals))
+
+
+def as_labels(column: Column, decimals: Decimals) -> Array:
+    if problem := _failed_formula(column):
+        raise SpecresError(problem)
+    if column.is_empty.any():
+        _warn_unlabelled(column)
+    mark = decimals.label_mark(column)
+    if mark and (column.is_number | column.is_empty).all():
+        values = column.values[mark]
+        if twins := _same_number(column, values):
+            warn(
+                f"Column {column.name!r} has the labels {listing(twins)}, which are kept apart "
+                "though equal as numbers. If they are one level, spell them alike."
+            )
+        elif _nothing_lost(column, values):
+            return _numbers(column, values)
+    return _text(column)
+
+
+def as_found(column: Column, decimals: Decimals) -> Array:
+    """Type a column that the caller did not describe, saying so wherever that is a judgement."""
+    as_label = f"labels={column.name!r}"
+    if problem := _failed_formula(column):
+        warn(f"{problem} The column is kept as text.")
+        return _text(column)
+    if _is_labelled_once_per_group(column):
+        _warn_unlabelled(column)
+    if column.is_text.any():
+        if column.is_mostly_numbers:
+            warn(f"{_not_a_number(column)} The column is kept as text; {as_label} confirms that.")
+        return _text(column)
+    if _are_identifiers(column):
+        return as_labels(column, decimals)
+
+    values = _measurements(column, decimals)
+    if twins := _same_number(column, values):
+        is_factor = _replication(column) > 1 and column.counts[column.is_number].min() > 1
+        warn(
+            f"Column {column.name!r} has {listing(twins)}, "
+            f"{'kept apart as labels' if is_factor else 'read as the same number'}. Pass "
+            f"{as_label} if they are different labels, or numeric={column.name!r} if not."
+        )
+        if is_factor:
+            return _text(column)
+    replication = _replication(column)
+    like_a_level = column.is_missing_mark & (column.counts >= max(2, replication / 2))
+    if replication > 1 and like_a_level.any():
+        warn(
+            f"{column.locate(like_a_level)}, read as missing, so a fit leaves those plots out. "
+            f"Pass {as_label} if it names a treatment, or numeric={column.name!r} if not."
+        )
+    if column.merged:
+        warn(
+            f"Column {column.name!r} has merged cells ({column.merged}), whose number was repeated "
+            f"for each plot. That is wrong for a measurement; {as_label} confirms a label."
+        )
+    return _numbers(column, values)
+
+
+def _measurements(column: Column, decimals: Decimals) -> Array:
+    values = decimals.measurements(column)
+    misfits = column.is_number & np.isnan(values)
+    if misfits.any():
+        mark = "," if np.isnan(column.values["."][misfits][0]) else "."
+        rule = f"decimal={decimals.given!r}" if decimals.given else "the rest of the column"
+        raise SpecresError(
+            f"{column.locate(misfits)}, written with the decimal mark {mark!r}, unlike {rule}. "
+            f"Use one mark throughout, or pass labels={column.name!r} if these are names."
+        )
+    placeholder = np.isin(values, (-99, -999, -9999))
+    if placeholder.any() and not (values[~placeholder] < 0).any():
+        warn(f"{column.locate(placeholder)}, read as a number. If it means missing, write NA.")
+    return values
+
+
+def _numbers(column: Column, values: Array) -> Array:
+    whole = (values == np.round(values)).all() and np.abs(values).max() < 10**_EXACT_DIGITS
+    if whole and not any(re.search(r"[.,]0{0,2}$", str(cell)) for cell in column.cells):
+        values = values.astype(np.int64)
+    return values[column.codes]
+
+
+def _text(column: Column) -> Array:
+    texts = [str(cell) for cell in column.cells]
+    spellings: dict[str, str] = {}
+    for text in texts:
+        if (first := spellings.setdefault(text.casefold(), text)) != text:
+            warn(
+                f"{column.locate(np.array([other == text for other in texts]))}, which differs "
+                f"from {first!r} only in case. They are kept apart; if they are one level, spell "
+                "them alike."
+            )
+            break
+    rare = column.is_missing_mark & (column.counts <= _replication(column) / 2)
+    if rare.any():
+        warn(f"{column.locate(rare)}, kept as a label. If it means missing, empty the cell.")
+    dates = np.array([_DATE.fullmatch(text) is not None for text in texts])
+    if dates.any() and (column.is_number | column.is_text)[~dates].any():
+        warn(
+            f"{column.locate(dates)}, a date among other labels. Check that the spreadsheet did "
+            "not make it out of a label such as 3-1."
+        )
+    return np.array([text or np.nan for text in texts], dtype=object)[column.codes]
+
+
+def _not_a_number(column: Column) -> str:
+    return (
+        f"{column.locate(column.is_text)}, which is not a number. Correct it, or empty the cell "
+        "if the value is missing."
+    )
+
+
+def _failed_formula(column: Column) -> str | None:
+    failed = np.zeros(len(column.cells), dtype=bool)
+    failed[column.is_text] = [
+        is_spreadsheet_error(column.cells[i]) for i in np.flatnonzero(column.is_text)
+    ]
+    if not failed.any():
+        return None
+    if column.first(failed) == UNCALCULATED:
+        return (
+            column.locate(failed).replace(repr(UNCALCULATED), "a formula without a saved result")
+            + ". Open the workbook in a spreadsheet program, recalculate it and save it."
+        )
+    return f"{column.locate(failed)}, a spreadsheet error. Mend the formula or empty the cell."
+
+
+def _warn_unlabelled(column: Column) -> None:
+    warn(
+        f"{column.locate(column.is_empty)}. A fit that uses the column leaves such plots out; "
+        "write the label in every row."
+    )
+
+
+def _is_labelled_once_per_group(column: Column) -> bool:
+    filled = np.flatnonzero(~column.is_empty[column.codes])
+    gaps = np.diff(filled, append=len(column.codes))
+    return bool(filled.size > 1 and filled[0] == 0 and gaps.min() > 1)
+
+
+def _replication(column: Column) -> float:
+    counts = column.counts[column.is_number | column.is_text]
+    return float(np.median(counts)) if counts.size else 0.0
+
+
+def _are_identifiers(column: Column) -> bool:
+    """Recognise codes such as 007, and barcodes too long for a float to hold."""
+    texts = (str(cell) for cell in column.cells)
+    whole = all(
+        str(cell).isdecimal() for cell, n in zip(column.cells, column.is_number, strict=True) if n
+    )
+    return whole and any(
+        _ZERO_PADDED.fullmatch(text) or len(text) > _EXACT_DIGITS for text in texts
+    )
+
+
+def _same_number(column: Column, values: Array) -> list[str]:
+    """Return the first spellings that differ and yet have one value, such as 1.1 and 1.10."""
+    repeated = pd.Series(values).duplicated(keep=False).to_numpy() & ~np.isnan(values)
+    seen: dict[float, str] = {}
+    for i in np.flatnonzero(repeated):
+        text = str(column.cells[i])
+        if (first := seen.setdefault(values[i], text)) != text:
+            return [first, text]
+    return []
+
+
+def _nothing_lost(column: Column, values: Array) -> bool:
+    """Would these labels still be recognised when printed as numbers?"""
+    fractions = []
+    for cell, value in zip(column.cells, values, strict=True):
+        if not cell:
+            continue
+        match = _PLAIN_NUMBER.fullmatch(str(cell))
+        too_long = len(str(cell)) > _EXACT_DIGITS and not isinstance(cell, Number)
+        if match is None or too_long or np.isnan(value):
+            return False
+        fractions.append(match[1] or "")
+    # 0.50 beside 0.25 is a dose, but 1.10 beside 1.9 is a code.
+    padded = any(len(digits) > 1 and digits.endswith("0") for digits in fractions)
+    return not padded or len({len(digits) for digits in fractions if digits}) == 1

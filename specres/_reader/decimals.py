@@ -1,0 +1,99 @@
+"""Deciding whether a point or a comma marks a column's decimals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import SpecresError, warn
+from .._typing import Array
+from .column import Column
+
+_OTHER = {".": ",", ",": "."}
+
+
+@dataclass(frozen=True)
+class Decimals:
+    """What is known about a file's decimal mark."""
+
+    given: str | None
+    sep: str | None
+    columns: Sequence[Column]
+
+    def measurements(self, column: Column) -> Array:
+        """Return the value of each distinct cell, or refuse if it could be 1000 times off."""
+        if self.given:
+            return column.values[self.given]
+        ambiguous, mark = _ambiguous(column), _own_mark(column)
+        if not ambiguous.any():
+            return column.values[mark or "."]
+        if mark is None:
+            return column.values[self._mark_from_file(column, ambiguous)]
+        values = column.values[mark]
+        grouped = ambiguous & (np.abs(values) >= 1000)
+        # Among 1,5 and 2,25, a 1.234 is more likely a slip than a thousand.
+        if grouped.any() and np.nanmax(np.abs(values[~grouped])) < 100:
+            raise _ambiguity(column, grouped)
+        return values
+
+    def label_mark(self, column: Column) -> str | None:
+        """Return the mark of numeric labels, or None where they had better stay text."""
+        mark = self.given or _own_mark(column)
+        return mark or (None if _ambiguous(column).any() else ".")
+
+    def _mark_from_file(self, column: Column, ambiguous: Array) -> str:
+        seen = {
+            mark for mark in ".," for i in np.flatnonzero(ambiguous) if mark in str(column.cells[i])
+        }
+        if len(seen) > 1:
+            raise _ambiguity(column, ambiguous)
+        written = seen.pop()
+        plain = column.values["."][column.is_number & ~ambiguous]
+        like_thousands = bool((np.abs(plain) >= 100).any())
+        if self.sep == "," and written == "." and not like_thousands:
+            if "," not in self._marks():
+                return "."
+            raise _ambiguity(column, ambiguous)
+        marks = self._marks()
+        if marks == {written} and not like_thousands:
+            return written
+        if marks == {_OTHER[written]}:
+            mark = _OTHER[written]
+            if like_thousands:
+                return mark
+        elif written == "." and self.sep not in (";", None) and not like_thousands:
+            mark = "."
+        else:
+            raise _ambiguity(column, ambiguous)
+        warn(
+            f"{column.locate(ambiguous)}, read as {column.values[mark][ambiguous][0]:g}. Confirm "
+            f"that with decimal={mark!r}, or pass decimal={_OTHER[mark]!r} to read it as "
+            f"{column.values[_OTHER[mark]][ambiguous][0]:g}."
+        )
+        return mark
+
+    def _marks(self) -> set[str | None]:
+        return {_own_mark(column) for column in self.columns if column.is_mostly_numbers} - {None}
+
+
+def _ambiguous(column: Column) -> Array:
+    return np.abs(column.values["."] - column.values[","]) > 0
+
+
+def _own_mark(column: Column) -> str | None:
+    """Return the mark that most of the column's unmistakable numbers use."""
+    votes = {
+        mark: column.counts[column.is_number & np.isnan(column.values[other])].sum()
+        for mark, other in _OTHER.items()
+    }
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def _ambiguity(column: Column, mask: Array) -> SpecresError:
+    point, comma = (column.values[mark][mask][0] for mark in ".,")
+    return SpecresError(
+        f"{column.locate(mask)}, which the file leaves ambiguous. Pass decimal='.' to read it as "
+        f"{point:g}, or decimal=',' to read it as {comma:g}."
+    )

@@ -1,0 +1,93 @@
+"""The cells of a file, before any of them is taken for a header or a value."""
+
+from __future__ import annotations
+
+import unicodedata
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from .._typing import Array
+from .limits import check_size
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    """A number stored as such in a workbook, so that its decimal mark is not in doubt."""
+
+    value: float
+    shown: str
+
+    def __str__(self) -> str:
+        return self.shown
+
+
+Cell = str | Number
+
+
+@dataclass(frozen=True)
+class Merge:
+    """A merged range, as zero-based positions with the ends included."""
+
+    name: str
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows x columns of codes into `cells`, so that each distinct cell is examined once.
+
+    Code 0 is the empty cell. `sep` is None for a workbook.
+    """
+
+    codes: Array
+    cells: list[Cell]
+    row_lengths: Array
+    sep: str | None = None
+    merges: tuple[Merge, ...] = ()
+
+    def row(self, index: int) -> list[Cell]:
+        return [self.cells[code] for code in self.codes[index]]
+
+
+def tidy(text: str) -> str:
+    """Remove differences that nobody can see: stray spaces and the way accents are composed."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def column_letter(index: int) -> str:
+    """Name a zero-based column as a spreadsheet does."""
+    return (column_letter(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
+
+
+def build_grid(
+    rows: Iterable[Sequence[Cell]],
+    limit: int,
+    sep: str | None = None,
+    merges: tuple[Merge, ...] = (),
+) -> Grid:
+    raw: dict[Cell, int] = defaultdict(count().__next__)
+    flat, lengths = array("i"), array("i")
+    for row in rows:
+        flat.extend(map(raw.__getitem__, row))
+        lengths.append(len(row))
+    width = max(lengths, default=0)
+    check_size("The table", len(lengths) * width, limit, "cells")
+
+    tidied: dict[Cell, int] = defaultdict(count(1).__next__, {"": 0})
+    recode = np.array([tidied[tidy(c) if isinstance(c, str) else c] for c in raw], dtype=np.int32)
+    row_lengths = np.asarray(lengths)
+    codes = np.zeros((len(lengths), width), dtype=np.int32)
+    codes[np.arange(width) < row_lengths[:, None]] = recode[np.asarray(flat)]
+    return Grid(codes, list(tidied), row_lengths, sep, merges)

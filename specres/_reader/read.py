@@ -1,0 +1,125 @@
+"""The reader's entry points."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+import pandas as pd
+
+from .._errors import SpecresError
+from .column import Column
+from .decimals import Decimals
+from .layout import find_layout
+from .melt import check_melt, melt_columns
+from .source import read_grid
+from .table import Names, Table
+
+
+def read_trial(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    numeric: Names = None,
+    labels: Names = None,
+    melt: bool | Sequence[str] | None = None,
+    encoding: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+) -> pd.DataFrame:
+    """Read a trial from a CSV, TSV or xlsx file, as people save them.
+
+    The encoding, separator, decimal mark and header row are found from the contents. Titles,
+    footnotes, empty rows and stray spaces are left out. Nothing in the file is evaluated.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. Its contents decide the format, not its extension.
+    sheet : str or int, optional
+        A sheet's name, or its position counting from 0. Needed if several sheets hold data.
+    numeric : str or list of str, optional
+        Columns that must be numbers. ``.``, ``NA``, ``-`` and the like are missing values there;
+        other text is an error that gives the row.
+    labels : str or list of str, optional
+        Columns of labels. ``NA``, ``None`` and ``-`` are names there, and only an empty cell is
+        missing. Numeric labels become numbers if nothing is lost by it. A column that is also in
+        `numeric` is read as numbers.
+    melt : bool or (str, str, str), optional
+        True turns a table of treatments (rows) by blocks (columns) into one row per plot. The
+        result's columns are the table's first heading (or ``"treatment"``), ``"block"`` and
+        ``"y"``; give three names to choose them. `numeric` and `labels` refer to these.
+    encoding : str, optional
+        The encoding of a text file, such as ``"cp1250"``.
+    sep : str, optional
+        The character between the cells of a text file, or ``"tab"`` or ``"space"``.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers written as text. The other mark may then group thousands.
+    header : int, optional
+        The row of column names as a spreadsheet numbers it, counting from 1.
+
+    Returns
+    -------
+    DataFrame
+        One row per plot: numbers as int64 or float64, labels as text, NaN for missing.
+
+    Raises
+    ------
+    SpecresError
+        If the file cannot be read as one table, is ambiguous, or exceeds a limit: 100 MB and 20
+        million cells, and for a workbook 200 MB unzipped and 2 million cells in the sheet.
+
+    Warns
+    -----
+    SpecresWarning
+        Where the reading rests on a judgement, such as a guessed code page, labels that differ
+        only in case, stray text among numbers, or a row of totals that was left out.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import specres as sr
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> path = pathlib.Path(folder.name, "trial.csv")
+    >>> lines = ["Maize trial", "salt;block;y", "NA;1;4,5", "K;1;5,25", "NA;2;-", "K;2;6"]
+    >>> _ = path.write_text("\\n".join(lines))
+    >>> sr.read_trial(path, numeric="y")
+      salt  block     y
+    0   NA      1  4.50
+    1    K      1  5.25
+    2   NA      2   NaN
+    3    K      2  6.00
+    >>> folder.cleanup()
+    """
+    table = load_table(
+        path, sheet=sheet, melt=melt, encoding=encoding, sep=sep, decimal=decimal, header=header
+    )
+    return table.to_frame(numeric=numeric, labels=labels)
+
+
+def load_table(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    melt: bool | Sequence[str] | None = None,
+    encoding: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+) -> Table:
+    """Do the first half of `read_trial`: find the columns, and leave them untyped."""
+    if decimal not in (None, ".", ","):
+        raise SpecresError(f"decimal={decimal!r} is not known. Use decimal='.' or decimal=','.")
+    melted_names = check_melt(melt)
+    melted = melted_names is not None
+    layout = find_layout(read_grid(path, sheet, encoding, sep), header, two_way=melted)
+    if melted_names is None:
+        columns = [
+            Column.take(name, layout.grid, layout.rows, j, layout.merged.get(j))
+            for j, name in layout.names.items()
+        ]
+    else:
+        columns = melt_columns(layout, melted_names)
+    decimals = Decimals(decimal, layout.grid.sep, columns)
+    return Table(tuple(columns), decimals, layout.header + 1, melted)

@@ -1,0 +1,61 @@
+"""A file's named columns, ready to be typed once the caller knows their roles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from .._errors import SpecresError, listing, suggestion
+from .column import Column
+from .convert import as_found, as_labels, as_numbers
+from .decimals import Decimals
+from .grid import tidy
+
+Names = str | Iterable[str] | None
+
+
+@dataclass(frozen=True)
+class Table:
+    contents: tuple[Column, ...]
+    decimals: Decimals
+    header_row: int
+    melted: bool
+
+    @property
+    def columns(self) -> list[str]:
+        """The names that `to_frame` gives, after any melting."""
+        return [column.name for column in self.contents]
+
+    def to_frame(
+        self, *, numeric: Names = None, labels: Names = None, only: Names = None
+    ) -> pd.DataFrame:
+        """Type the columns. `only` keeps just those named, so that no other can raise or warn."""
+        as_number, as_label = self._known(numeric), self._known(labels)
+        kept = set(self.columns) if only is None else self._known(only) | as_number | as_label
+        if self.melted:
+            as_label |= set(self.columns[:2])
+            as_number.add(self.columns[2])
+        typed = {}
+        for column in self.contents:
+            if column.name not in kept:
+                continue
+            convert = as_labels if column.name in as_label else as_found
+            convert = as_numbers if column.name in as_number else convert
+            typed[column.name] = convert(column, self.decimals)
+        return pd.DataFrame(typed)
+
+    def _known(self, names: Names) -> set[str]:
+        if names is None:
+            return set()
+        several = isinstance(names, Iterable) and not isinstance(names, str)
+        wanted = [tidy(str(name)) for name in (names if several else [names])]
+        for name in wanted:
+            if name not in self.columns:
+                origin = "after melting" if self.melted else f"from row {self.header_row}"
+                raise SpecresError(
+                    f"There is no column {name!r}.{suggestion(name, self.columns)} "
+                    f"The columns, {origin}, are {listing(self.columns, 40)}."
+                )
+        return set(wanted)
