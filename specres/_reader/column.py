@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -50,11 +51,11 @@ class Column:
 
     @cached_property
     def is_empty(self) -> Array:
-        return np.array([not cell for cell in self.cells])
+        return self.non_numbers_where(lambda cell: not cell)
 
     @cached_property
     def is_missing_mark(self) -> Array:
-        return np.array([is_missing_mark(cell) for cell in self.cells])
+        return self.non_numbers_where(is_missing_mark)
 
     @cached_property
     def is_text(self) -> Array:
@@ -63,6 +64,11 @@ class Column:
     @cached_property
     def is_mostly_numbers(self) -> bool:
         return bool(self.counts[self.is_number].sum() >= max(1, self.counts[self.is_text].sum()))
+
+    def non_numbers_where(self, test: Callable[[Cell], bool]) -> Array:
+        mask = ~self.is_number
+        mask[mask] = [test(self.cells[i]) for i in np.flatnonzero(mask)]
+        return mask
 
     def first(self, mask: Array) -> str:
         return str(self.cells[mask.argmax()])

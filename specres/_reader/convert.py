@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,11 @@ from .._errors import SpecresError, listing, warn
 from .._typing import Array
 from .column import Column
 from .decimals import Decimals
-from .grid import Number
 from .spelling import UNCALCULATED, is_spreadsheet_error
 
-_ZERO_PADDED = re.compile(r"0\d+")
 _PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d*)(?:[.,](\d+))?")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_ZERO_FRACTIONS = (".0", ",0", ".00", ",00")
 _EXACT_DIGITS = 15
 
 
@@ -39,9 +39,11 @@ def as_labels(column: Column, decimals: Decimals) -> Array:
     if column.is_empty.any():
         _warn_unlabelled(column)
     mark = decimals.label_mark(column)
-    if mark and (column.is_number | column.is_empty).all():
-        values = column.values[mark]
-        if twins := _same_number(column, values):
+    too_long = any(isinstance(cell, str) and len(cell) > _EXACT_DIGITS for cell in column.cells)
+    if mark and not too_long and (column.is_number | column.is_empty).all():
+        # A computed dose such as 0.1 + 0.2 must be the same level as a typed 0.3.
+        values = np.array([float(f"{value:.{_EXACT_DIGITS}g}") for value in column.values[mark]])
+        if twins := _same_number(column, column.values[mark]):
             warn(
                 f"Column {column.name!r} has the labels {listing(twins)}, which are kept apart "
                 "though equal as numbers. If they are one level, spell them alike."
@@ -109,7 +111,7 @@ def _measurements(column: Column, decimals: Decimals) -> Array:
 
 def _numbers(column: Column, values: Array) -> Array:
     whole = (values == np.round(values)).all() and np.abs(values).max() < 10**_EXACT_DIGITS
-    if whole and not any(re.search(r"[.,]0{0,2}$", str(cell)) for cell in column.cells):
+    if whole and not any(str(cell).endswith(_ZERO_FRACTIONS) for cell in column.cells):
         values = values.astype(np.int64)
     return values[column.codes]
 
@@ -145,10 +147,7 @@ def _not_a_number(column: Column) -> str:
 
 
 def _failed_formula(column: Column) -> str | None:
-    failed = np.zeros(len(column.cells), dtype=bool)
-    failed[column.is_text] = [
-        is_spreadsheet_error(column.cells[i]) for i in np.flatnonzero(column.is_text)
-    ]
+    failed = column.non_numbers_where(is_spreadsheet_error)
     if not failed.any():
         return None
     if column.first(failed) == UNCALCULATED:
@@ -179,12 +178,9 @@ def _replication(column: Column) -> float:
 
 def _are_identifiers(column: Column) -> bool:
     """Recognise codes such as 007, and barcodes too long for a float to hold."""
-    texts = (str(cell) for cell in column.cells)
-    whole = all(
-        str(cell).isdecimal() for cell, n in zip(column.cells, column.is_number, strict=True) if n
-    )
-    return whole and any(
-        _ZERO_PADDED.fullmatch(text) or len(text) > _EXACT_DIGITS for text in texts
+    texts = [str(cell) for cell in compress(column.cells, column.is_number)]
+    return all(map(str.isdecimal, texts)) and any(
+        len(text) > _EXACT_DIGITS or (text[0] == "0" and len(text) > 1) for text in texts
     )
 
 
@@ -206,8 +202,7 @@ def _nothing_lost(column: Column, values: Array) -> bool:
         if not cell:
             continue
         match = _PLAIN_NUMBER.fullmatch(str(cell))
-        too_long = len(str(cell)) > _EXACT_DIGITS and not isinstance(cell, Number)
-        if match is None or too_long or np.isnan(value):
+        if match is None or np.isnan(value):
             return False
         fractions.append(match[1] or "")
     # 0.50 beside 0.25 is a dose, but 1.10 beside 1.9 is a code.

@@ -50,23 +50,19 @@ class Decimals:
         if len(seen) > 1:
             raise _ambiguity(column, ambiguous)
         written = seen.pop()
-        plain = column.values["."][column.is_number & ~ambiguous]
-        like_thousands = bool((np.abs(plain) >= 100).any())
-        if self.sep == "," and written == "." and not like_thousands:
-            if "," not in self._marks():
-                return "."
-            raise _ambiguity(column, ambiguous)
-        marks = self._marks()
-        if marks == {written} and not like_thousands:
-            return written
-        if marks == {_OTHER[written]}:
-            mark = _OTHER[written]
-            if like_thousands:
-                return mark
-        elif written == "." and self.sep not in (";", None) and not like_thousands:
-            mark = "."
+        other, marks = _OTHER[written], self._marks()
+        # Beside whole numbers in the hundreds, 1.234 may well be the next thousand.
+        plain = np.abs(column.values["."][column.is_number & ~ambiguous])
+        like_thousands = bool(((plain >= 100) & (plain < 1000)).any())
+        points_by_custom = written == "." and self.sep not in (";", None)
+        if marks == {other} and not (points_by_custom and self.sep == ","):
+            mark, is_settled = other, like_thousands
+        elif marks == {written} or (points_by_custom and other not in marks):
+            mark, is_settled = written, not like_thousands and (bool(marks) or self.sep == ",")
         else:
             raise _ambiguity(column, ambiguous)
+        if is_settled:
+            return mark
         warn(
             f"{column.locate(ambiguous)}, read as {column.values[mark][ambiguous][0]:g}. Confirm "
             f"that with decimal={mark!r}, or pass decimal={_OTHER[mark]!r} to read it as "

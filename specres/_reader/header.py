@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._errors import SpecresError, listing
+from .._errors import SpecresError, listing, warn
 from .._typing import Array
 from .grid import Cell, Grid
 from .spelling import is_missing_mark, is_number, to_number
@@ -52,6 +52,25 @@ def find_header(grid: Grid, used_rows: Array) -> int:
     )
 
 
+def without_units(grid: Grid, rows: Array) -> Array:
+    """Leave out a row of units between the column names and the first plot."""
+    row, below = grid.row(rows[0]), grid.codes[rows[1:_SAMPLE_ROWS]]
+    if len(below) < 2 or any(is_number(cell) for cell in row):
+        return rows
+    for position, j in enumerate(np.flatnonzero(below.any(axis=0))):
+        text = str(row[j])
+        is_label = text and text[0] not in "([" and not is_missing_mark(text)
+        if is_label and (
+            position == 0 or not _mostly_numbers([grid.cells[c] for c in below[:, j]])
+        ):
+            return rows
+        # A treatment may be called "-" or "NA", but then it recurs.
+        if position == 0 and text and grid.codes[rows[0], j] in below[:, j]:
+            return rows
+    warn(f"Left out as units: row {rows[0] + 1} ({listing(str(cell) for cell in row if cell)}).")
+    return rows[1:]
+
+
 def _mostly_numbers(cells: list[Cell]) -> bool:
     present = [cell for cell in cells if cell and not is_missing_mark(cell)]
     return sum(map(is_number, present)) > len(present) / 2
@@ -71,7 +90,8 @@ def _is_data(grid: Grid, index: int, numeric: list[int], sample: Array) -> bool:
     has_name = any(
         row[j] and not is_number(row[j]) and not is_missing_mark(row[j]) for j in numeric
     )
-    if has_name:
+    is_two_way = len(numbers) > 1 and not any(row[: numeric[0]]) and numeric[0] > 0
+    if has_name or is_two_way:
         return False
     # Blocks 1, 2, 3 or successive years are names, unless the row's label recurs below.
     steps = np.diff([to_number(cell, ".") for cell in numbers])

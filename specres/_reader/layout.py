@@ -9,8 +9,8 @@ import numpy as np
 from .._errors import SpecresError, check_count
 from .._typing import Array
 from .grid import Grid, column_letter
-from .header import find_header
-from .margins import check_inner_summaries, without_footer
+from .header import find_header, without_units
+from .margins import check_kept_rows, without_footer
 from .spelling import is_spreadsheet_error
 
 
@@ -34,12 +34,12 @@ def find_layout(grid: Grid, header: int | None, *, two_way: bool) -> Layout:
     rows = used[used > top]
     if rows.size == 0:
         raise SpecresError(f"There are no data below the column names in row {top + 1}.")
-    rows = without_footer(grid, rows, two_way=two_way)
+    rows = without_footer(grid, without_units(grid, rows), two_way=two_way)
     merged = _merged_columns(grid, top, rows)
     names = _column_names(grid, top, rows, two_way)
     _check_rows(grid, top, rows, max(names) + 1)
     if not two_way:
-        check_inner_summaries(grid, rows)
+        check_kept_rows(grid, rows)
     return Layout(grid, top, rows, names, merged)
 
 
@@ -135,4 +135,12 @@ def _check_rows(grid: Grid, top: int, rows: Array, width: int) -> None:
             f"Row {short[0] + 1} has {grid.row_lengths[short[0]]} of the {width} cells that row "
             f"{top + 1} names, so it is unclear which is missing. Add the missing {grid.sep!r}, "
             "with NA for a lost value, or delete the row."
+        )
+    # An unquoted separator pushes the row's cells into a last column that is otherwise empty.
+    lengths, is_last_filled = grid.row_lengths[rows], grid.codes[rows, width - 1] != 0
+    shifted = rows[is_last_filled & (lengths > lengths.min())]
+    if grid.sep is not None and shifted.size and not is_last_filled.all():
+        raise SpecresError(
+            f"Row {shifted[0] + 1} has more cells than other rows. Delete its extra {grid.sep!r}, "
+            "or put the cell that contains it in quotation marks."
         )

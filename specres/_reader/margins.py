@@ -25,7 +25,9 @@ _STATISTICS = r"sd|se|sem|sed|cv|lsd|hsd|dms|nir|std|stdev|std dev|variance|medi
 _MARGIN = re.compile(
     rf"(?:(?:{_QUALIFIERS}) )*(?:{_SUMMARY_WORDS})(?: (?:{_QUALIFIERS}))*|{_STATISTICS}"
 )
-_NOTE_START = re.compile(r"[*#†¹]|[^\W\d][\w ]*:")
+_NOTE_START = re.compile(
+    r"(?:[*†¹]+ ?|# )[^\W\d]+ |(?:notes?|notas?|obs\.?|source|fonte|fuente|quelle|źródło) ?:", re.I
+)
 
 
 def is_margin_name(cell: Cell) -> bool:
@@ -108,14 +110,12 @@ def _is_note(grid: Grid, rows: Array, position: int, two_way: bool) -> bool:
     codes = grid.codes[rows[position]]
     columns = np.flatnonzero(codes)
     cells = [grid.cells[code] for code in codes[columns]]
-    if any(is_number(cell) or is_missing_mark(cell) for cell in cells):
-        return False
     if codes[columns[0]] in grid.codes[rows[:position], columns[0]]:
         return False
     text = str(cells[0])
     if _NOTE_START.match(text):
         return True
-    if len(cells) > 1:
+    if len(cells) > 1 or is_number(cells[0]) or is_missing_mark(cells[0]):
         return False
     # A short name alone in its row may be a treatment whose plots were all lost.
     set_apart = rows[position] - rows[position - 1] > 1
@@ -123,30 +123,41 @@ def _is_note(grid: Grid, rows: Array, position: int, two_way: bool) -> bool:
     return bool(set_apart or lacks_labels or text.count(" ") > 2)
 
 
-def check_inner_summaries(grid: Grid, rows: Array) -> None:
-    """Refuse subtotals among the plots, and doubt a last row that adds the others up."""
+def check_kept_rows(grid: Grid, rows: Array) -> None:
+    """Refuse subtotals among the plots, and doubt a last row that sums up the others."""
     codes = grid.codes[rows]
     named = np.isin(codes, [code for code, cell in enumerate(grid.cells) if is_margin_name(cell)])
     for j in np.flatnonzero(named.any(axis=0)).tolist():
         for code in np.unique(codes[named[:, j], j]):
-            positions = np.flatnonzero(codes[:, j] == code)[:50]
-            if all(_is_subtotal(grid, codes, position, j) for position in positions):
+            is_plot = codes[:, j] != code
+            positions = np.flatnonzero(~is_plot)[:20].tolist()
+            if all(_is_subtotal(grid, codes, is_plot, position) for position in positions):
                 raise SpecresError(
-                    f"Row {rows[positions[0]] + 1} ({grid.cells[code]!r}) is a total or mean of "
-                    "other rows, not a plot. Delete all such rows."
+                    f"Row {rows[positions[0]] + 1} ({grid.cells[code]!r}) looks like a total or "
+                    "mean of other rows. Delete all such rows, or rename them if they are plots."
                 )
+    first = np.flatnonzero(codes.any(axis=0))[0]
+    labels, counts = np.unique(codes[:-1, first], return_counts=True)
+    stands_alone = counts.size > 1 and counts.min() > 1 and codes[-1, first] not in labels
+    if stands_alone and summarises(grid, codes[:-1], codes[-1], everywhere=True):
+        warn(
+            f"Row {rows[-1] + 1} equals the sum or mean of the others, but was kept as a plot. If "
+            "it is a summary, delete it or call it 'Total'."
+        )
 
 
-def _is_subtotal(grid: Grid, codes: Array, position: int, column: int) -> bool:
-    row, is_plot = codes[position], codes[:, column] != codes[position, column]
-    if row[-1] == 0 and np.count_nonzero(row) < 2:
+def _is_subtotal(grid: Grid, codes: Array, is_plot: Array, position: int) -> bool:
+    row, plots = codes[position], codes[is_plot]
+    if len(plots) < 2:
         return False
-    start = np.flatnonzero(~is_plot[:position])[-1:].sum() + (not is_plot[:position].all())
-    groups = [codes[start:position], codes[is_plot]]
-    groups += [codes[is_plot & (codes[:, j] == row[j])] for j in np.flatnonzero(row)[:3]]
+    lacks_labels = (row[(plots != 0).all(axis=0)] == 0).any()
+    if lacks_labels and is_number(grid.cells[row[np.flatnonzero(row)[-1]]]):
+        return True
+    earlier = np.flatnonzero(~is_plot[:position])
+    groups = [codes[earlier[-1] + 1 if earlier.size else 0 : position], plots]
+    groups += [plots[plots[:, j] == row[j]] for j in np.flatnonzero(row)[:3]]
     # A column that is constant in the group is its label, and equals its own mean.
     return any(
-        len(group) > 1
-        and summarises(grid, group, row * (group != row).any(axis=0), everywhere=True)
+        summarises(grid, group, row * (group != row).any(axis=0), everywhere=True)
         for group in groups
     )

@@ -39,6 +39,11 @@ def melt_columns(layout: Layout, names: tuple[str, ...]) -> list[Column]:
     blocks = _without_margins(layout, others)
     _check_treatments(Column.take(names[0], grid, rows, first, None))
     _doubt_unnamed_margins(layout, blocks)
+    if [str(grid.row(rows[0])[j]) for j in blocks] == [str(j + 1) for j in range(len(blocks))]:
+        warn(
+            f"Row {rows[0] + 1} counts 1, 2, ... across the table, but was kept as plots. If it "
+            f"numbers the blocks, pass header={rows[0] + 1}."
+        )
 
     plot_rows, plot_columns = np.repeat(rows, len(blocks)), np.tile(blocks, len(rows))
     merged = next((layout.merged[j] for j in blocks if j in layout.merged), None)

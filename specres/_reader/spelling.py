@@ -26,6 +26,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_UNMISTAKABLE = re.compile(r"-?\d{1,20}(?:[.,](?:\d{4,}|\d\d?))?", re.ASCII)
 _TO_PYTHON = {
     ".": str.maketrans("−–", "--", ", '’"),
     ",": str.maketrans("−–,", "--.", ". '’"),
@@ -56,4 +57,14 @@ def is_number(cell: Cell) -> bool:
 
 def readings(cells: Sequence[Cell]) -> dict[str, Array]:
     """Return the cells' values under each decimal mark."""
-    return {mark: np.array([to_number(c, mark) for c in cells], dtype=float) for mark in ".,"}
+    point, comma = [], []
+    for cell in cells:
+        # Most cells need no translation, and a long file has millions.
+        if isinstance(cell, str) and _UNMISTAKABLE.fullmatch(cell):
+            value = float(cell.replace(",", "."))
+            point.append(math.nan if "," in cell else value)
+            comma.append(math.nan if "." in cell else value)
+        else:
+            point.append(to_number(cell, "."))
+            comma.append(to_number(cell, ","))
+    return {".": np.array(point, dtype=float), ",": np.array(comma, dtype=float)}

@@ -1,0 +1,138 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from specres import SpecresError, SpecresWarning
+from specres._reader import limits, read_trial
+
+CLEAN = "trt,block,y\nSão João,1,4.5\nNA,1,5.25\nSão João,2,\nNA,2,7\n"
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+EXPECTED = pd.DataFrame(
+    {"trt": ["São João", "NA"] * 2, "block": [1, 1, 2, 2], "y": [4.5, 5.25, np.nan, 7]}
+)
+SAME_TABLE = {
+    "clean": CLEAN,
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "tabs and decimal commas": EUROPEAN.replace(";", "\t"),
+    "semicolons": EUROPEAN,
+    "bars": CLEAN.replace(",", "|"),
+    "excel hint": "sep=;\n" + EUROPEAN,
+    "title": "Maize trial\n\n" + CLEAN,
+    "titles with commas": "Maize, 2020\nLavras, MG, Brazil\nby A, B\n" + EUROPEAN,
+    "padded title": "Maize;;\nSite:;Lavras;\n;;\n" + EUROPEAN,
+    "wide title": "Site:,Lavras,Year:,wet\n" + CLEAN,
+    "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
+    "empty columns": "".join(f",{line.replace(',', ',,')},\n" for line in CLEAN.splitlines()),
+    "spaces": CLEAN.replace(",", " \u00a0, ").replace("o J", "o\u00a0 J"),
+    "decomposed accent": CLEAN.replace("ã", "a\u0303", 1),
+    "quoted commas": CLEAN.replace("4.5", '"4,5"').replace("5.25", '"5,25"'),
+    "footnotes": CLEAN + "\n* lost to birds\nSource: station, 2020\n",
+    "row numbers": "".join(f"{i or ''},{line}\n" for i, line in enumerate(CLEAN.splitlines())),
+    "ctrl-z": CLEAN + "\x1a",
+}
+
+
+@pytest.mark.parametrize("form", SAME_TABLE)
+def test_forms_of_one_table(text_file, form):
+    assert_frame_equal(read_trial(text_file(SAME_TABLE[form])), EXPECTED)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_unicode_encodings(text_file, encoding):
+    assert_frame_equal(read_trial(text_file(CLEAN, encoding)), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    "encoding, labels",
+    [
+        ("cp1252", ["Adubação", "Calcário"]),
+        ("cp1252", ["Peña", "Maíz"]),
+        ("cp1250", ["Łucja", "Śląska", "Żyto"]),
+        ("cp1250", ["Biały", "Czarny"]),
+        ("cp1250", ["Česká", "Řepka"]),
+        ("cp1254", ["Buğday", "Kırmızı", "Çeşit"]),
+        ("cp1251", ["Московская", "Пшеница"]),
+        ("mac_roman", ["Adubação", "Calcário"]),
+    ],
+)
+def test_guessed_code_page_is_announced(text_file, encoding, labels):
+    path = text_file("trt;y\n" + "".join(f"{label};1,5\n" for label in labels), encoding)
+    with pytest.warns(SpecresWarning, match=f"encoding='{encoding}'"):
+        assert list(read_trial(path)["trt"]) == labels
+    assert list(read_trial(path, encoding=encoding)["trt"]) == labels
+
+
+def test_code_page_that_changes_nothing_is_quiet(text_file):
+    path = text_file("Sorte;y\nMüller;1,5\nGroß;2\n", "cp1252")
+    assert list(read_trial(path)["Sorte"]) == ["Müller", "Groß"]
+
+
+def test_columns_aligned_with_spaces(text_file):
+    data = read_trial(text_file("trt   y\n  A   1.5\n  B  12.5\n"))
+    assert data.to_dict("list") == {"trt": ["A", "B"], "y": [1.5, 12.5]}
+
+
+def test_note_on_two_lines_is_one_row(text_file):
+    path = text_file('trt,y,note\nA,1,"wet,\nlodged"\nB,x,\n')
+    with pytest.raises(SpecresError, match="'x' in row 3"):
+        read_trial(path, numeric="y")
+
+
+@pytest.mark.parametrize(
+    "content, message",
+    [
+        (b"", "is empty"),
+        (b" \n,,\n", "is empty"),
+        (b"trt,y\n", "no data below"),
+        (bytes(range(256)), "binary"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", r"\.xls"),
+        (b"PK\x03\x04broken", "damaged"),
+        (b"<html><table>", "HTML"),
+        (b"trt:y\nA:1\nB:2\n", "one column.*sep="),
+        (b"trt,y\nS\xc3\xa3o,1\nS\xe3o,2\n", "line 2 is UTF-8 and line 3 is not"),
+        (b'trt,y\n"A,1\nB,2\n"C",3\n', "Row 2.*quotation mark"),
+        (b'trt,b,y\nA,1,5\n",2,6\n",3,7\n', "Row 3.*quotation mark"),
+    ],
+)
+def test_refused_files(text_file, content, message):
+    with pytest.raises(SpecresError, match=message):
+        read_trial(text_file(content))
+
+
+@pytest.mark.parametrize(
+    "name, value",
+    [
+        ("encoding", "klingon"),
+        ("sep", ";;"),
+        ("decimal", "x"),
+        ("header", 0),
+        ("header", 99),
+        ("header", "1"),
+        ("sheet", "a"),
+        ("melt", "yes"),
+        ("melt", ("a", "a", "b")),
+    ],
+)
+def test_bad_options(text_file, name, value):
+    with pytest.raises(SpecresError, match=f"{name}="):
+        read_trial(text_file(CLEAN), **{name: value})
+
+
+def test_bad_paths(text_file, tmp_path):
+    text_file(CLEAN)
+    with pytest.raises(SpecresError, match="does not exist. Did you mean 'trial.csv'"):
+        read_trial(tmp_path / "trail.csv")
+    with pytest.raises(SpecresError, match="folder"):
+        read_trial(tmp_path)
+    with pytest.raises(SpecresError, match="not a DataFrame"):
+        read_trial(EXPECTED)
+
+
+@pytest.mark.parametrize("limit", ["FILE_BYTES", "TEXT_CELLS"])
+def test_limits(text_file, monkeypatch, limit):
+    monkeypatch.setattr(limits, limit, 10)
+    with pytest.raises(SpecresError, match="over the limit of 10"):
+        read_trial(text_file(CLEAN))
