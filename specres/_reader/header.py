@@ -64,8 +64,8 @@ def without_units(grid: Grid, rows: Array) -> Array:
             position == 0 or not _mostly_numbers([grid.cells[c] for c in below[:, j]])
         ):
             return rows
-        # A treatment may be called "-" or "NA", but then it recurs.
-        if position == 0 and text and grid.codes[rows[0], j] in below[:, j]:
+        # This may be a treatment called "-" or "NA" whose plots were lost.
+        if position == 0 and is_missing_mark(text):
             return rows
     warn(f"Left out as units: row {rows[0] + 1} ({listing(str(cell) for cell in row if cell)}).")
     return rows[1:]
@@ -84,18 +84,18 @@ def _is_names(row: list[Cell], numeric: list[int]) -> bool:
 
 def _is_data(grid: Grid, index: int, numeric: list[int], sample: Array) -> bool:
     row = grid.row(index)
-    numbers = [row[j] for j in numeric if is_number(row[j])]
-    if not numbers:
+    if not any(is_number(row[j]) for j in numeric):
         return False
+    numbers = [cell for cell in row if is_number(cell)]
+    below = grid.codes[sample[sample > index]]
     has_name = any(
         row[j] and not is_number(row[j]) and not is_missing_mark(row[j]) for j in numeric
     )
-    is_two_way = len(numbers) > 1 and not any(row[: numeric[0]]) and numeric[0] > 0
-    if has_name or is_two_way:
+    has_empty_corner = not any(row[: numeric[0]]) and below[:, : numeric[0]].any()
+    if has_name or (has_empty_corner and len(numbers) > 1):
         return False
     # Blocks 1, 2, 3 or successive years are names, unless the row's label recurs below.
     steps = np.diff([to_number(cell, ".") for cell in numbers])
     first = int(np.flatnonzero(grid.codes[index])[0])
-    below = grid.codes[sample[sample > index], first]
-    recurs = first not in numeric and grid.codes[index, first] in below
+    recurs = first not in numeric and grid.codes[index, first] in below[:, first]
     return bool(recurs or steps.size == 0 or (steps != 1).any())

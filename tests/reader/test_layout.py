@@ -17,6 +17,7 @@ WIDE_VALUES = [4, 9, 5, 7, 3, 8, 2, 6, 16]
         (LONG + "C,7\nC,2,8\n", "Row 6 has 2 of the 3 cells"),
         ("trt,y,note\nA,1,\nB,2,5,\nC,3,\n", "Row 3 has more cells"),
         ("A,1,2\nB,1,6\nA,2,5\n", "Row 1 looks like data"),
+        (",1,1,5\n,2,1,6\n,1,2,8\n", "Row 1 looks like data"),
         (LONG + LONG, "Row 6 repeats the column names"),
         ("a,b,c\n" + LONG, "header=2"),
         ("trt,y\nA,1\nA,2\nB,4\nTotal,99\n", "Row 5 is called 'Total'"),
@@ -67,6 +68,12 @@ def test_melt(text_file):
         "block": ["I", "II", "III"] * 3,
         "y": WIDE_VALUES,
     }
+
+
+def test_melt_keeps_a_lost_treatment_and_a_lost_block(text_file):
+    data = read_trial(text_file("t,1,2,3\nNA,,,\nB,7,.,8\nC,2,.,5\n"), melt=True)
+    assert list(data["t"]) == ["NA"] * 3 + ["B"] * 3 + ["C"] * 3
+    assert list(data["y"].dropna()) == [7, 8, 2, 5]
 
 
 def test_melt_names(text_file):
