@@ -1,0 +1,103 @@
+"""Finding, indexing and spelling levels without changing their labels or types."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._errors import SpecresError, listing, suggestion
+from ._typing import Array
+
+
+class Levels:
+    """The levels of a factor, or the cells of several, in the fit's order."""
+
+    def __init__(self, labels: Iterable[Hashable], names: Sequence[str]) -> None:
+        self.labels, self.names = tuple(labels), tuple(names)
+        self.title = " x ".join(self.names)
+        self._positions = {label: position for position, label in enumerate(self.labels)}
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def index(self) -> pd.Index:
+        if len(self.names) > 1:
+            return pd.MultiIndex.from_tuples(self.labels, names=self.names)
+        mixed = len({type(label) for label in self.labels}) > 1
+        return pd.Index(
+            self.labels, name=self.title, dtype=object if mixed else None, tupleize_cols=False
+        )
+
+    def get(self, label: Any) -> int | None:
+        try:
+            position = self._positions.get(label)
+        except TypeError:
+            return None
+        if position is None and isinstance(label, str | datetime.date | np.datetime64):
+            return self._get_date(label)
+        return position
+
+    def _get_date(self, label: Any) -> int | None:
+        if isinstance(self.labels[0], datetime.date):
+            with contextlib.suppress(ValueError):
+                # Only ISO text: 01/02/2024 is a different day in different countries.
+                text = isinstance(label, str)
+                moment = pd.Timestamp(datetime.datetime.fromisoformat(label) if text else label)
+                at_midnight = moment == moment.normalize()
+                day = self._positions.get(moment.date()) if at_midnight else None
+                return self._positions.get(moment, day)
+        return None
+
+    def position(self, label: Any, where: str) -> int:
+        position = self.get(label)
+        if position is None:
+            raise SpecresError(
+                f"{where}: {label!r} is not a level of {self.title} that has plots."
+                f"{suggestion(label, self.labels)} The levels are {listing(self.labels)}."
+            )
+        return position
+
+    def align(self, values: Any, name: str) -> Array:
+        """A finite number for each level, from one number, a mapping or an ordered sequence."""
+        if isinstance(values, Mapping | pd.Series):
+            given = {self.position(label, name): value for label, value in values.items()}
+            absent = [label for i, label in enumerate(self.labels) if i not in given]
+            if absent or len(values) != len(self):
+                fault = f"lacks {listing(absent)}" if absent else "repeats a level"
+                raise SpecresError(f"{name} {fault}. Give one value for each level.")
+            values = [given[position] for position in range(len(self))]
+        numbers = finite_numbers(values, name)
+        if numbers.ndim == 0:
+            return np.full(len(self), numbers)
+        if numbers.shape != (len(self),):
+            raise SpecresError(
+                f"{name} has {numbers.size} values, but {self.title} has {len(self)} levels. "
+                f"Give one for each, in the order {listing(self.labels)}, or key them by level."
+            )
+        return numbers
+
+
+def finite_numbers(values: Any, name: str) -> Array:
+    try:
+        numbers = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise SpecresError(f"{name} must hold numbers only ({error}).") from None
+    if not np.isfinite(numbers).all():
+        raise SpecresError(f"{name} must be finite: replace its NaN or infinite values.")
+    return numbers
+
+
+def spell_level(label: Any) -> str:
+    """A level as it is shown in a table, a plot or a contrast's name."""
+    if isinstance(label, tuple):
+        return ", ".join(map(spell_level, label))
+    if isinstance(label, datetime.datetime) and label.time() == datetime.time():
+        return label.date().isoformat()
+    if isinstance(label, float) and label.is_integer() and abs(label) < 1e15:
+        return str(int(label))
+    return str(label)

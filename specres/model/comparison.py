@@ -1,0 +1,96 @@
+"""What every comparison of means starts from, whether it came from a fit or from a summary."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .._errors import SpecresError
+from .._levels import Levels
+from .._typing import Array
+from ..numerics.contrast_space import contrast_whitener
+from .specific import SpecificError
+from .strata import PooledError
+
+
+@dataclass(frozen=True)
+class TermTest:
+    name: str
+    df: int
+    sum_sq: float
+    error: PooledError | None
+
+
+class Comparison(ABC):
+    levels: Levels
+    response: str
+    offset: float
+    centred: Array  # the means less `offset`; differences are taken from these
+    cov: Array  # of the means, in units of the error variance
+    nobs: Array
+    noise: float  # a difference below this is rounding error
+    residual: PooledError
+    pooled: PooledError | None  # None where the levels span error strata
+    treatment_row: str
+    facts: tuple[tuple[str, str], ...]
+    notes: tuple[str, ...]
+
+    @abstractmethod
+    def term_tests(self) -> list[TermTest]:
+        """The rows of the analysis of variance, `treatment_row` among them."""
+
+    @abstractmethod
+    def specific(self) -> tuple[SpecificError, Array]:
+        """The specific error, and its estimator's data."""
+
+    def block_values(self) -> pd.DataFrame | None:
+        """blocks x levels, less `offset`; None without blocks."""
+        return None
+
+    @cached_property
+    def whitener(self) -> Array:
+        """A complete set of uncorrelated contrasts of variance 1."""
+        return contrast_whitener(self.cov)
+
+    def treatment_test(self) -> TermTest:
+        sum_sq = float(((self.centred @ self.whitener) ** 2).sum())
+        return TermTest(self.treatment_row, self.whitener.shape[1], sum_sq, self.pooled)
+
+    def require_pooled(self) -> PooledError:
+        if self.pooled is None:
+            raise SpecresError(
+                f"The levels of {self.levels.title} span two error strata (some differences are "
+                "between whole plots, others within them), so they have no one pooled error. "
+                "Compare one factor within a level of the other with at=, or use "
+                "error='specific' in PairwiseComparisons or SpecificResidueANOVA."
+            )
+        return self.pooled
+
+    @cached_property
+    def tie_ranks(self) -> Array:
+        """0 for the highest mean, and so on; means that differ only by rounding share a rank."""
+        order = np.argsort(-self.centred, kind="stable")
+        steps = -np.diff(self.centred[order]) > 4 * self.noise
+        ranks = np.empty(len(order), dtype=int)
+        ranks[order] = np.concatenate([[0], np.cumsum(steps)])
+        return ranks
+
+    @cached_property
+    def descending(self) -> Array:
+        return np.argsort(self.tie_ranks, kind="stable")
+
+    def means_table(self, std_err: Array) -> pd.DataFrame:
+        """Highest mean first."""
+        columns = {"mean": self.offset + self.centred, "std_err": std_err, "nobs": self.nobs}
+        return pd.DataFrame(columns, index=self.levels.index()).iloc[self.descending]
+
+    @property
+    def cv(self) -> float:
+        """The pooled error's coefficient of variation in percent; NaN unless the mean is > 0."""
+        if self.pooled is None or self.offset <= self.noise:
+            return float("nan")
+        return float(100 * np.sqrt(self.pooled.mean_sq) / self.offset)

@@ -1,0 +1,150 @@
+"""One description of a design matrix's columns, whether patsy or formulaic built it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from .spelling import column_of
+
+
+@dataclass(frozen=True)
+class Coding:
+    """A factor's columns: a row of `matrix` for each declared level."""
+
+    matrix: Array
+    suffixes: tuple[str, ...]
+    source: Any  # the engine's own object, which may carry planned contrasts
+
+
+@dataclass(frozen=True)
+class Part:
+    """Adjacent columns that are products of the variables' columns, the first varying fastest."""
+
+    term: str
+    variables: tuple[str, ...]
+    widths: tuple[int, ...]
+    codings: Mapping[str, Coding]  # categorical variables only
+    start: int
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.start, self.start + math.prod(self.widths))
+
+    @property
+    def numeric(self) -> tuple[str, ...]:
+        return tuple(name for name in self.variables if name not in self.codings)
+
+
+@dataclass(frozen=True)
+class Spec:
+    terms: Mapping[str, tuple[str, ...]]  # name -> variables; the intercept is left out
+    parts: tuple[Part, ...]
+    levels: Mapping[str, tuple[Any, ...]]
+    evaluators: Mapping[str, Callable[[pd.DataFrame], Any]]  # numeric variables only
+
+
+def read_spec(data: Any) -> Spec | None:
+    """Describe a model's columns, or return None if it was built without a formula."""
+    spec = getattr(data, "model_spec", None) or getattr(data, "design_info", None)
+    if spec is None:
+        return None
+    if hasattr(spec, "term_codings"):
+        return _from_patsy(spec)
+    return _from_formulaic(spec, getattr(data, "frame", None))
+
+
+def _from_patsy(info: Any) -> Spec:
+    parts, start = [], 0
+    for term, subterms in info.term_codings.items():
+        for subterm in subterms:
+            codings = {
+                factor.name(): Coding(np.asarray(c.matrix, float), tuple(c.column_suffixes), c)
+                for factor, c in subterm.contrast_matrices.items()
+            }
+            widths = tuple(
+                info.factor_infos[f].num_columns or codings[f.name()].matrix.shape[1]
+                for f in subterm.factors
+            )
+            names = tuple(factor.name() for factor in subterm.factors)
+            parts.append(Part(term.name(), names, widths, codings, start))
+            start += subterm.num_columns
+    infos = info.factor_infos.items()
+    return Spec(
+        {t.name(): tuple(f.name() for f in t.factors) for t in info.terms if t.factors},
+        tuple(parts),
+        {f.name(): tuple(i.categories) for f, i in infos if i.type == "categorical"},
+        {f.name(): partial(f.eval, i.state) for f, i in infos if i.type == "numerical"},
+    )
+
+
+def _from_formulaic(spec: Any, frame: Any) -> Spec:
+    states = {factor.expr: state for factor, state in spec.factor_contrasts.items()}
+    levels = {name: tuple(state.levels) for name, state in states.items()}
+    terms = {
+        str(term): tuple(factor.expr for factor in term.factors)
+        for term in spec.terms
+        if term.degree
+    }
+    # formulaic takes a bare boolean column as a number; patsy, and users, as two levels.
+    for variables in terms.values():
+        if len(variables) == 1 and variables[0] not in levels and _is_boolean(frame, variables[0]):
+            levels[variables[0]] = (False, True)
+
+    def coding(name: str, reduced: bool) -> Coding:
+        if name not in states:
+            return Coding(np.array([[0.0], [1.0]]), ("[T.True]",), None)
+        table = states[name].get_coding_matrix(reduced_rank=reduced)
+        contrasts = states[name].contrasts
+        template = getattr(contrasts, "FACTOR_FORMAT_REDUCED", "{name}[{field}]")
+        suffixes = tuple(template.format(name="", field=field) for field in table.columns)
+        return Coding(table.to_numpy(float), suffixes, contrasts)
+
+    parts, start = [], 0
+    for term, scoped_terms, columns in spec.structure:
+        coded = [
+            {
+                f.factor.expr: coding(f.factor.expr, f.reduced)
+                for f in scoped.factors
+                if f.factor.expr in levels
+            }
+            for scoped in scoped_terms
+        ]
+        cells = sum(math.prod(c.matrix.shape[1] for c in each.values()) for each in coded)
+        for scoped, codings in zip(scoped_terms, coded, strict=True):
+            names = tuple(f.factor.expr for f in scoped.factors)
+            # Only the numeric variables' joint width is known; the first of them takes it all.
+            numeric_widths = iter([len(columns) // max(cells, 1)])
+            widths = tuple(
+                codings[name].matrix.shape[1] if name in codings else next(numeric_widths, 1)
+                for name in names
+            )
+            parts.append(Part(str(term), names, widths, codings, start))
+            start = parts[-1].columns.stop
+    evaluators = {
+        factor.expr: partial(_evaluate_formulaic, spec, factor)
+        for term in spec.terms
+        if term.degree
+        for factor in term.factors
+        if factor.expr not in levels
+    }
+    return Spec(terms, tuple(parts), levels, evaluators)
+
+
+def _is_boolean(frame: Any, code: str) -> bool:
+    column = column_of(code)
+    if not isinstance(frame, pd.DataFrame) or column not in frame.columns:
+        return False
+    return bool(pd.api.types.is_bool_dtype(frame[column]))
+
+
+def _evaluate_formulaic(spec: Any, factor: Any, data: pd.DataFrame) -> Any:
+    alone = type(spec.formula)([type(spec.terms[0])([factor])])
+    return type(spec)(alone, transform_state=dict(spec.transform_state)).get_model_matrix(data)

@@ -1,0 +1,101 @@
+"""Which factors are nested in which, and the weights with which their levels are averaged.
+
+Crossed factors are averaged over all their combinations. A nested factor is averaged over the
+levels that occur within each level of its parents, so that a site with more blocks than the
+others does not count for more.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+
+from .._typing import Array
+from .layout import Factor, Layout, cell_keys
+
+
+@dataclass(frozen=True)
+class Points:
+    """Weighted combinations of levels; those with the same `target` make up one mean."""
+
+    target: Array
+    weight: Array
+    codes: dict[Factor, Array]
+
+    @classmethod
+    def at(cls, codes: dict[Factor, Array], size: int) -> Points:
+        return cls(np.arange(size), np.ones(size), dict(codes))
+
+    def keys(self, factors: tuple[Factor, ...]) -> Array:
+        return cell_keys(factors, [self.codes[factor] for factor in factors], len(self.target))
+
+    def branch(self, rows: Array, share: Array | float, added: dict[Factor, Array]) -> Points:
+        kept = {factor: codes[rows] for factor, codes in self.codes.items()}
+        return Points(self.target[rows], self.weight[rows] * share, kept | added)
+
+
+def find(keys: Array, wanted: Array) -> Array:
+    """Positions of `wanted` in the sorted `keys`, -1 where absent."""
+    position = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[position] == wanted, position, -1)
+
+
+class Grid:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.parents: dict[Factor, set[Factor]] = {factor: set() for factor in layout.factors}
+        # (child, parent) -> the one level of the parent that each level of the child occurs with
+        self.implied: dict[tuple[Factor, Factor], Array] = {}
+        pairs = list(permutations(layout.factors, 2))
+        for child, parent in pairs:
+            lookup = np.zeros(child.size, dtype=int)
+            lookup[child.codes] = parent.codes
+            if 1 < parent.size < child.size and np.array_equal(lookup[child.codes], parent.codes):
+                self.implied[child, parent] = lookup
+                self._nest(child, parent)
+        for child, parent in pairs:
+            if self.written_within(child, parent) and not self.written_within(parent, child):
+                self._nest(child, parent)
+
+    def written_within(self, child: Factor, parent: Factor) -> bool:
+        """Whether the formula never has `child` without `parent`."""
+        return all(parent in term.factors for term in self.layout.terms if child in term.factors)
+
+    def _nest(self, child: Factor, parent: Factor) -> None:
+        if child in self.parents[parent]:
+            return
+        for factor, parents in self.parents.items():
+            if factor is child or child in parents:
+                parents |= {parent} | self.parents[parent]
+
+    def closure(self, factors: Iterable[Factor]) -> tuple[Factor, ...]:
+        """The factors and all they are nested in, parents first."""
+        wanted = {each for factor in factors for each in (factor, *self.parents[factor])}
+        found = (factor for factor in self.layout.factors if factor in wanted)
+        return tuple(sorted(found, key=lambda factor: len(self.parents[factor])))
+
+    def with_implied(self, points: Points) -> Points:
+        codes = dict(points.codes)
+        for (child, parent), lookup in self.implied.items():
+            if child in points.codes:
+                codes.setdefault(parent, lookup[points.codes[child]])
+        return Points(points.target, points.weight, codes)
+
+    def spread(self, points: Points, factors: tuple[Factor, ...]) -> Points:
+        """Share each point's weight equally over the factors, of a closure, that it leaves open."""
+        for factor in factors:
+            if factor in points.codes:
+                continue
+            parents = self.closure(self.parents[factor])
+            observed = cell_keys(parents, [p.codes for p in parents], len(factor.codes))
+            homes, home = np.unique(observed, return_inverse=True)
+            # The spare last row is for combinations of the parents that have no plots.
+            occurs = np.zeros((len(homes) + 1, factor.size), dtype=bool)
+            occurs[home, factor.codes] = True
+            allowed = occurs[find(homes, points.keys(parents))]
+            rows, levels = np.nonzero(allowed)
+            points = points.branch(rows, 1 / allowed.sum(axis=1)[rows], {factor: levels})
+        return points

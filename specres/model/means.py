@@ -1,0 +1,159 @@
+"""Adjusted (least-squares) means of the compared levels, and what keeps them from existing."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import SpecresError, listing
+from .._levels import Levels
+from .._typing import Array
+from .grid import Grid, Points, find
+from .layout import Factor, cell_keys, cell_labels, occurring_cells
+from .linear import LinearModel
+from .roles import Roles
+from .spelling import is_blocking_name
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The levels to compare."""
+
+    levels: Levels
+    points: Points  # one per level, with the held factors
+    plot_level: Array  # -1 for a plot outside the slice
+    notes: tuple[str, ...]
+
+    @property
+    def nobs(self) -> Array:
+        return np.bincount(self.plot_level[self.plot_level >= 0], minlength=len(self.levels))
+
+
+def find_targets(grid: Grid, roles: Roles) -> Targets:
+    n, compared = len(grid.layout.y), roles.compared
+    _check_connected(grid, roles)
+    plot_level, cells = occurring_cells(compared, n)
+    in_slice = np.ones(n, dtype=bool)
+    for factor, code in roles.held.items():
+        in_slice &= factor.codes == code
+    if set(grid.closure(compared)) & set(grid.closure(roles.held)):
+        # Nested levels exist in their own slice only.
+        kept = np.unique(plot_level[in_slice])
+        cells = {factor: codes[kept] for factor, codes in cells.items()}
+        plot_level = find(kept, plot_level) if len(kept) else plot_level
+    levels = Levels(cell_labels(cells), [factor.column for factor in compared])
+    if len(levels) < 2:
+        where = f" at {roles.slice_title}" if roles.at else ""
+        raise SpecresError(
+            f"{levels.title} has {len(levels)} level with plots{where}; a comparison needs two. "
+            "Check factor=, at= and the rows that were fitted."
+        )
+    held = {factor: np.full(len(levels), code) for factor, code in roles.held.items()}
+    return Targets(
+        levels,
+        Points.at(cells | held, len(levels)),
+        np.where(in_slice, plot_level, -1),
+        tuple(_empty_cell_notes(grid, compared, levels)),
+    )
+
+
+def _empty_cell_notes(grid: Grid, compared: tuple[Factor, ...], levels: Levels) -> list[str]:
+    n_empty = math.prod(factor.size for factor in compared) - len(levels)
+    nested = any(pair in grid.implied for pair in itertools.permutations(compared, 2))
+    if len(compared) == 1 or not n_empty or nested:
+        return []
+    every = itertools.product(*(factor.levels for factor in compared))
+    empty = itertools.islice((cell for cell in every if levels.get(cell) is None), 6)
+    return [
+        f"Empty cells of {levels.title} are left out, as they have no plots: {listing(empty)}"
+        f"{', ...' if n_empty > 6 else ''} ({n_empty} in all)."
+    ]
+
+
+def _check_connected(grid: Grid, roles: Roles) -> None:
+    """Refuse nesting that only the data show, where it makes a block part of a treatment."""
+    for child, parent in grid.implied:
+        if child in roles.compared and parent not in (*roles.compared, *roles.held):
+            # An indicator of the control, with several factors inside it, is no block.
+            shared = sum(outer is parent for _, outer in grid.implied) > 1
+            intended = shared or grid.written_within(child, parent)
+            if parent in roles.blocks or is_blocking_name(parent.column) or not intended:
+                raise SpecresError(
+                    f"The design is disconnected: each {child.column} occurs in one "
+                    f"{parent.column} only, so differences across them are not estimable. "
+                    f"Compare within one, with at={{{parent.column!r}: {parent.levels[0]!r}}}; "
+                    f"or, if {parent.column} only classifies the treatments, drop it from the "
+                    "formula."
+                )
+        unit_of_treatment = child in roles.blocks and parent in roles.compared
+        if unit_of_treatment and not grid.written_within(child, parent):
+            raise SpecresError(
+                f"The design is disconnected: each {child.column} holds one {parent.column} only, "
+                f"so the two are confounded and differences are not estimable. If {child.column} "
+                f"is the unit that was treated, write {parent.name}:{child.name} in place of "
+                f"{child.name}, which makes it the error."
+            )
+
+
+def adjusted_means(
+    model: LinearModel, roles: Roles, targets: Targets
+) -> tuple[sparse.csr_matrix, list[str]]:
+    """The means as weights on the solver's columns, with notes."""
+    size = len(targets.levels)
+    functions, estimable = model.functions(targets.points, size, roles.covariates)
+    if estimable.all():
+        return functions, []
+    points = model.grid.with_implied(targets.points)
+    others = [factor for factor in model.layout.factors if factor not in points.codes]
+    if others:
+        functions, found = model.functions(
+            _over_occurring(points, others, roles, model.n), size, roles.covariates
+        )
+        if found.all():
+            return functions, [
+                f"Some combinations of {' and '.join(f.column for f in others)} have no plots; "
+                "the means are averaged over those that occur."
+            ]
+    raise SpecresError(_why_not_estimable(model, roles, targets, estimable))
+
+
+def _over_occurring(points: Points, others: list[Factor], roles: Roles, n: int) -> Points:
+    _, cells = occurring_cells([*others, *roles.held], n)
+    in_slice = np.ones(len(cells[others[0]]), dtype=bool)
+    for factor, code in roles.held.items():
+        in_slice &= cells[factor] == code
+    size, count = len(points.target), int(in_slice.sum())
+    added = {factor: np.tile(cells[factor][in_slice], size) for factor in others}
+    return points.branch(np.repeat(np.arange(size), count), 1 / max(count, 1), added)
+
+
+def _why_not_estimable(model: LinearModel, roles: Roles, targets: Targets, estimable: Array) -> str:
+    levels = targets.levels
+    lost = [label for label, ok in zip(levels.labels, estimable, strict=True) if not ok]
+    problem = f"The mean of {levels.title} is not estimable for {listing(lost)}"
+    for term in model.layout.terms:
+        if len(term.factors) < 2 or set(term.factors).isdisjoint(roles.compared):
+            continue
+        factors = model.factors_of[term]
+        needed = model.grid.spread(model.grid.with_implied(targets.points), factors)
+        occurring = cell_keys(factors, [factor.codes for factor in factors], model.n)
+        empty = ~np.isin(needed.keys(factors), occurring)
+        if empty.any():
+            cells = cell_labels({factor: needed.codes[factor][empty] for factor in term.factors})
+            return (
+                f"{problem}: {term.name} has empty cells, {listing(dict.fromkeys(cells), 6)}. "
+                f"Compare the cells that have plots with "
+                f"factor={[factor.column for factor in term.factors]!r}, choose a complete slice "
+                "with at=, or drop that interaction from the formula."
+            )
+    causes = "the design is disconnected (some levels never meet, even through others, in a block)"
+    if model.layout.covariates:
+        causes += ", or a covariate is fixed by the treatment"
+    return (
+        f"{problem}: {causes}. Analyse each connected set of levels apart, or drop the term "
+        "that is confounded with the treatment."
+    )

@@ -1,0 +1,227 @@
+"""Check a statsmodels fit and recover its layout.
+
+Levels and covariates are decoded from the fitted design matrix, not from the data frame: the
+frame still holds the dropped rows, and its owner may have changed it since.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .._errors import SpecresError, listing
+from .._typing import Array
+from .engines import Part, Spec, read_spec
+from .layout import Covariate, Factor, Layout, Term
+from .spelling import column_of, names_a_coding, variables_in
+
+_EXAMPLE = 'statsmodels.formula.api.ols("y ~ C(trt) + C(block)", data).fit()'
+
+
+def is_statsmodels_object(value: Any) -> bool:
+    return any(kind.__module__.startswith("statsmodels") for kind in type(value).__mro__)
+
+
+def read_layout(fit: Any) -> Layout:
+    model = _ols_model(fit)
+    spec = read_spec(model.data)
+    if spec is None:
+        raise SpecresError(
+            f"The fit has no formula, so its factors are unknown. Fit it as {_EXAMPLE}."
+        )
+    exog, y = np.asarray(model.exog, float), np.array(model.endog, float)
+    if exog.shape[1] != spec.parts[-1].columns.stop:
+        raise SpecresError(
+            "The design matrix does not have the formula's columns. Refit without drop_cols."
+        )
+    if y.ndim != 1 or not np.isfinite(y).all():
+        raise SpecresError(
+            f"The response {model.endog_names} must be one column of finite numbers. A log or "
+            "reciprocal of zero is infinite: add a constant first, as in np.log(y + 1)."
+        )
+    _check_codings(spec)
+    declared_codes = _decode_factors(spec, exog)
+    factors = {name: _factor(spec, name, declared_codes[name]) for name in _in_order(spec, True)}
+    covariates = {
+        name: _covariate(spec, name, exog, declared_codes) for name in _in_order(spec, False)
+    }
+    terms = tuple(
+        Term(
+            name,
+            tuple(factors[v] for v in variables if v in factors),
+            tuple(covariates[v] for v in variables if v in covariates),
+        )
+        for name, variables in spec.terms.items()
+    )
+    formula = getattr(model, "formula", None)
+    written = isinstance(formula, str) and "~" in formula
+    return Layout(
+        y,
+        tuple(factors.values()),
+        tuple(covariates.values()),
+        terms,
+        response=str(model.endog_names),
+        right_side=str(formula).split("~", 1)[1].strip() if written else " + ".join(spec.terms),
+        n_missing=len(getattr(model.data, "missing_row_idx", ())),
+        # A covariate on an extreme scale lowers statsmodels' numerical rank, but not ours.
+        fitted_rank=exog.shape[1] if covariates else int(model.rank),
+        notes=tuple(_notes(fit, factors.values())),
+    )
+
+
+def _ols_model(fit: Any) -> Any:
+    from statsmodels.base.model import Model
+    from statsmodels.regression.linear_model import OLS
+
+    if isinstance(fit, Model):
+        kind = type(fit).__name__
+        raise SpecresError(f"This {kind} model is not fitted. Call .fit(), as in {_EXAMPLE}.")
+    model = getattr(fit, "model", None)
+    if not isinstance(model, Model):
+        raise SpecresError(f"Expected a fit such as {_EXAMPLE}, not a {type(fit).__name__}.")
+    if not isinstance(model, OLS):
+        raise SpecresError(
+            f"This is a {type(model).__name__} fit, and specres's tests hold for ordinary least "
+            f"squares (OLS) only. Refit as {_EXAMPLE}, with blocks as fixed terms; unequal "
+            "variances are met by specific errors."
+        )
+    if "Regularized" in type(fit).__name__:
+        raise SpecresError("A regularized fit has no exact tests. Refit with .fit().")
+    if model.exog is None or model.endog is None:
+        raise SpecresError("The fit's data were removed. Refit, and do not call remove_data().")
+    return model
+
+
+def _in_order(spec: Spec, categorical: bool) -> list[str]:
+    names = dict.fromkeys(name for variables in spec.terms.values() for name in variables)
+    return [name for name in names if (name in spec.levels) == categorical]
+
+
+def _check_codings(spec: Spec) -> None:
+    for part in spec.parts:
+        for name, coding in part.codings.items():
+            if not names_a_coding(name):
+                continue
+            size = len(spec.levels[name])
+            if len(coding.matrix) != size:
+                raise SpecresError(
+                    f"The coding in {name} has {len(coding.matrix)} rows for {size} levels. "
+                    "Give it one row per level, or use specres.Contrasts, which aligns by level."
+                )
+            centred = coding.matrix - coding.matrix.mean(axis=0)
+            lengths = np.linalg.norm(coding.matrix, axis=0)
+            rank = np.linalg.matrix_rank(centred / np.where(lengths > 0, lengths, 1), tol=1e-10)
+            if rank < size - 1:
+                raise SpecresError(
+                    f"The coding in {name} has too few columns: {rank} independent, where its "
+                    f"{size} levels need {size - 1}. That shrinks the model and moves treatment "
+                    "differences into the residual. Fit the plain factor and pass the weights "
+                    "as contrasts=, or put a specres.Contrasts in the formula, which fills the "
+                    "set up."
+                )
+
+
+def _decode_factors(spec: Spec, exog: Array) -> dict[str, Array]:
+    codes: dict[str, Array] = {}
+    for variables in sorted(spec.terms.values(), key=len):
+        if set(variables) <= set(spec.levels) and not set(variables) <= set(codes):
+            codes = _decode_cells(spec, variables, exog) | codes
+    for name in spec.levels.keys() - codes.keys():
+        raise SpecresError(
+            f"{name} occurs only multiplied by a covariate. Add it as a term of its own."
+        )
+    return codes
+
+
+def _decode_cells(spec: Spec, names: tuple[str, ...], exog: Array) -> dict[str, Array]:
+    """Match each row to a cell, by a few random projections of the columns that code it."""
+    shape = tuple(len(spec.levels[name]) for name in names)
+    rng, n_probes = np.random.default_rng(0), 3
+    rows, cells = np.zeros((len(exog), n_probes)), np.zeros((*shape, n_probes))
+    for part in spec.parts:
+        if not part.variables or not set(part.variables) <= set(names):
+            continue
+        probes = rng.standard_normal((*part.widths, n_probes))
+        rows += exog[:, part.columns] @ probes.reshape(-1, n_probes, order="F")
+        for axis, name in enumerate(part.variables):
+            by_level = np.tensordot(part.codings[name].matrix, probes, (1, axis))
+            probes = np.moveaxis(by_level, 0, axis)
+        order = np.argsort([names.index(name) for name in part.variables])
+        spread = [size if n in part.variables else 1 for n, size in zip(names, shape, strict=True)]
+        cells += probes.transpose(*order, -1).reshape(*spread, n_probes)
+    points = cells.reshape(-1, n_probes)
+    tree = cKDTree(points)
+    distance, nearest = tree.query(rows)
+    gap = tree.query(points, k=2)[0][:, 1].min()
+    if not distance.max() < 1e-3 * gap:
+        raise SpecresError(
+            f"The columns of {':'.join(names)} do not tell its levels apart: its coding has too "
+            "few columns, or levels= leaves out a level that has plots. Fit the plain factor, "
+            "with an intercept, and pass any weights as contrasts=."
+        )
+    return dict(zip(names, np.unravel_index(nearest, shape), strict=True))
+
+
+def _plain(level: Any) -> Hashable:
+    return level.item() if isinstance(level, np.number | np.bool_ | np.str_) else level
+
+
+def _factor(spec: Spec, name: str, declared_codes: Array) -> Factor:
+    declared = tuple(_plain(level) for level in spec.levels[name])
+    used = np.bincount(declared_codes, minlength=len(declared)) > 0
+    codings = [part.codings[name] for part in spec.parts if name in part.codings]
+    variables = variables_in(name)
+    return Factor(
+        name,
+        column_of(name) or (variables[0] if len(variables) == 1 else name),
+        tuple(level for level, has_plots in zip(declared, used, strict=True) if has_plots),
+        (np.cumsum(used) - 1)[declared_codes],
+        declared,
+        min(codings, key=lambda c: c.matrix.shape[1]) if names_a_coding(name) else None,
+    )
+
+
+def _covariate(spec: Spec, name: str, exog: Array, codes: dict[str, Array]) -> Covariate:
+    parts = [part for part in spec.parts if part.numeric == (name,)]
+    for part in sorted(parts, key=lambda part: len(part.variables)):
+        values = _divide_out_factors(part, exog, codes)
+        if values is not None:
+            return Covariate(
+                name, column_of(name), variables_in(name), values, spec.evaluators[name]
+            )
+    raise SpecresError(
+        f"The covariate {name} occurs only in products. Add it as a term of its own, or write "
+        "the product as one covariate, as in I(x * z)."
+    )
+
+
+def _divide_out_factors(part: Part, exog: Array, codes: dict[str, Array]) -> Array | None:
+    block = exog[:, part.columns].reshape(len(exog), *part.widths, order="F")
+    block = np.moveaxis(block, 1 + part.variables.index(part.numeric[0]), -1)
+    for name in part.variables:
+        if name in part.codings:
+            coded = part.codings[name].matrix[codes[name]]
+            length = (coded**2).sum(axis=1, keepdims=True)
+            if not length.all():
+                return None
+            block = np.einsum("nl...,nl->n...", block, coded / length)
+    return np.array(block)
+
+
+def _notes(fit: Any, factors: Any) -> list[str]:
+    notes = []
+    for factor in factors:
+        used = set(factor.levels)
+        if unused := [level for level in factor.declared if level not in used]:
+            notes.append(
+                f"Unused levels of {factor.column} were dropped, as they have no fitted plots: "
+                f"{listing(unused)}."
+            )
+    if getattr(fit, "cov_type", "nonrobust") != "nonrobust":
+        notes.append(
+            f"The fit's cov_type={fit.cov_type!r} is not used: each table names its own error."
+        )
+    return notes

@@ -1,0 +1,123 @@
+"""The pooled error: the residual, or a term that involves the block."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import SpecresError, listing
+from .._typing import Array
+from .layout import Term
+from .linear import LinearModel
+from .roles import Roles
+
+RESIDUAL = "Residual"
+
+
+@dataclass(frozen=True)
+class PooledError:
+    name: str
+    mean_sq: float
+    df: float
+
+
+class Strata:
+    """A treatment term is tested against the smallest term that holds both it and the block."""
+
+    def __init__(self, model: LinearModel, roles: Roles, functions: sparse.csr_matrix) -> None:
+        self._model = model
+        terms = model.layout.terms
+        self._inside = {term: set(model.factors_of[term]) for term in terms}
+        self._random = [
+            term
+            for term in terms
+            if not term.covariates and not self._inside[term].isdisjoint(roles.blocks)
+        ]
+        self.error_of = {term: self._error_term(term) for term in terms}
+        # Each stratum's share (None: the residual's) in the variance of a difference.
+        self.shares: dict[Term | None, float] = {None: 1.0}
+        self.is_poolable = True
+        treatments = set(model.grid.closure(roles.compared))
+        self.involves_block = any(treatments & self._inside[term] for term in self._random)
+        if self.involves_block:
+            self._share_out(roles, functions)
+
+    def _error_term(self, term: Term) -> Term | None:
+        if term in self._random or term.covariates:
+            return None
+        holding = [other for other in self._random if self._inside[term] <= self._inside[other]]
+        smallest = [
+            one
+            for one in holding
+            if not any(self._inside[other] < self._inside[one] for other in holding)
+        ]
+        if len(smallest) > 1:
+            raise SpecresError(
+                f"{term.name} could be tested against any of {listing(t.name for t in smallest)}. "
+                "Add its own interaction with the block to the formula, or pass block=False."
+            )
+        return smallest[0] if smallest else None
+
+    def _share_out(self, roles: Roles, functions: sparse.csr_matrix) -> None:
+        parts = {}
+        for term in self._inside:
+            part = self._model.term_part(functions, term)
+            parts[term] = part - part.mean(axis=0)
+        size = {term: float((part**2).sum()) for term, part in parts.items()}
+        involved = [term for term in parts if size[term] > 1e-16 * sum(size.values())]
+        strata: dict[Term | None, Array] = {}
+        for term in involved:
+            strata[self.error_of[term]] = strata.get(self.error_of[term], 0) + parts[term]
+        variances = {error: float((part**2).sum()) for error, part in strata.items()}
+        self.shares = {error: v / sum(variances.values()) for error, v in variances.items()}
+        # In a slice every difference mixes the strata alike; among cells they do not.
+        alike = all(set(roles.compared) <= self._inside[term] for term in involved)
+        within_blocks = any(term in self._random for term in involved)
+        self.is_poolable = (len(strata) == 1 or alike) and not within_blocks
+        self.involves_block = within_blocks or list(strata) != [None]
+
+    def mean_sq(self, error: Term | None, coordinates: Array, ss_resid: Array) -> tuple[Array, int]:
+        model = self._model
+        if error is None:
+            return ss_resid / model.df_resid, model.df_resid
+        if not model.df(error):
+            raise SpecresError(
+                f"The error term {error.name} has no degrees of freedom: there is only one block "
+                "or unit per treatment. Add replicates, or drop the term from the formula."
+            )
+        return model.sum_sq(error, coordinates) / model.df(error), model.df(error)
+
+    def pooled(self, coordinates: Array, ss_resid: Array) -> tuple[Array, Array]:
+        """The mean square for comparing levels, and its (Satterthwaite) degrees of freedom."""
+        squares = [self.mean_sq(error, coordinates, ss_resid) for error in self.shares]
+        if len(squares) == 1:
+            return squares[0][0], np.full_like(squares[0][0], squares[0][1])
+        shares = zip(self.shares.values(), squares, strict=True)
+        parts = [(share * mean_sq, df) for share, (mean_sq, df) in shares]
+        total = np.asarray(sum(part for part, _ in parts))
+        return total, total**2 / sum(part**2 / df for part, df in parts)
+
+    def term_error(self, term: Term) -> PooledError:
+        error, model = self.error_of[term], self._model
+        mean_sq, df = self.mean_sq(error, model.coordinates, np.asarray(model.ss_resid))
+        return self._checked(error.name if error else RESIDUAL, mean_sq, df)
+
+    def pooled_error(self) -> PooledError | None:
+        if not self.is_poolable:
+            return None
+        mean_sq, df = self.pooled(self._model.coordinates, np.asarray(self._model.ss_resid))
+        names = [
+            (f"{share:.3g} x " if len(self.shares) > 1 else "") + (term.name if term else RESIDUAL)
+            for term, share in self.shares.items()
+        ]
+        return self._checked(" + ".join(names), mean_sq, df)
+
+    def _checked(self, name: str, mean_sq: Array, df: Array | int) -> PooledError:
+        if mean_sq <= self._model.noise**2:
+            raise SpecresError(
+                f"The error term {name} has zero variance, so there is nothing to test against. "
+                "Check for blocks that were copied, or drop the term from the formula."
+            )
+        return PooledError(name, float(mean_sq), float(df))

@@ -1,0 +1,99 @@
+"""Independent means known only by their published summaries."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import SpecresError, listing
+from .._levels import Levels, finite_numbers
+from .._typing import Array
+from .comparison import Comparison, TermTest
+from .specific import SpecificError, welch_error
+from .strata import RESIDUAL, PooledError
+
+
+class Summary(Comparison):
+    treatment_row = "Treatment"
+    notes = ()
+
+    def __init__(self, means: Any, nobs: Any) -> None:
+        if not isinstance(means, Mapping | pd.Series):
+            raise SpecresError(
+                f"means must be a Series or a mapping by level, not a {type(means).__name__}; "
+                "for example {'A': 10.2, 'B': 12.9}."
+            )
+        names = list(means.index.names) if isinstance(means, pd.Series) else [None]
+        labels = [label for label, _ in means.items()]
+        if len(set(labels)) < len(labels) or len(labels) < 2:
+            raise SpecresError(
+                f"means must have two or more different levels, each once; it has "
+                f"{listing(labels) or 'none'}."
+            )
+        self.levels = Levels(labels, [str(name or "treatment") for name in names])
+        values = finite_numbers([value for _, value in means.items()], "means")
+        counts = self.levels.align(nobs, "nobs")
+        if (counts < 1).any() or (counts % 1).any():
+            raise SpecresError("nobs must be whole numbers of at least 1: the plots in each mean.")
+        self.nobs = counts.astype(int)
+        self.response = "mean"
+        self.offset = float(np.average(values, weights=counts))
+        self.centred, self.cov = values - self.offset, np.diag(1 / counts)
+        self.noise = float(2 * np.finfo(float).eps * np.abs(values).max())
+        self.facts = (
+            ("Treatment", f"{self.levels.title} ({len(labels)} levels, from a summary)"),
+            ("Block", "none given"),
+        )
+        self._variances: Array | None = None
+
+    @classmethod
+    def with_mse(cls, means: Any, nobs: Any, mse: Any, df_resid: Any) -> Summary:
+        summary = cls(means, nobs)
+        if not isinstance(mse, numbers.Real) or not 0 < float(mse) < np.inf:
+            raise SpecresError(
+                f"mse={mse!r} must be a positive number, the residual mean square; with zero "
+                "variance there is no error to test against."
+            )
+        if not isinstance(df_resid, numbers.Real) or not 1 <= float(df_resid) < np.inf:
+            raise SpecresError(
+                f"df_resid={df_resid!r} must be a finite number of at least 1: the residual "
+                "degrees of freedom."
+            )
+        summary.residual = summary.pooled = PooledError(RESIDUAL, float(mse), float(df_resid))
+        return summary
+
+    @classmethod
+    def with_variances(cls, means: Any, nobs: Any, variances: Any) -> Summary:
+        summary = cls(means, nobs)
+        df = summary.nobs - 1
+        if isinstance(variances, Mapping | pd.Series):
+            # A one-plot level has no variance, and pandas gives it NaN.
+            single = {summary.levels.labels[i] for i in np.flatnonzero(df == 0)}
+            variances = {level: 0 if level in single else v for level, v in variances.items()}
+        values = summary.levels.align(variances, "variances")
+        if (values < 0).any():
+            raise SpecresError("variances cannot be negative: give each level's sample variance.")
+        if not df.sum():
+            raise SpecresError("There are no residual degrees of freedom: some nobs must exceed 1.")
+        if not df @ values:
+            raise SpecresError("All variances are zero, so there is no error to test against.")
+        summary._variances = values
+        error = PooledError(RESIDUAL, float(df @ values / df.sum()), float(df.sum()))
+        summary.residual = summary.pooled = error
+        return summary
+
+    def term_tests(self) -> list[TermTest]:
+        return [self.treatment_test()]
+
+    def specific(self) -> tuple[SpecificError, Array]:
+        if self._variances is None:
+            raise SpecresError(
+                "error='specific' needs each level's variance, which one mse does not give. "
+                "Pass a fit, or use SpecificResidueANOVA.from_summary."
+            )
+        data = self._variances / self.nobs
+        return welch_error(self.nobs, lambda y: data), data

@@ -1,0 +1,183 @@
+"""A fit, understood: its roles, adjusted means and error terms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import warn
+from .._typing import Array
+from .comparison import Comparison, TermTest
+from .grid import Grid
+from .layout import Factor, Term
+from .linear import LinearModel
+from .means import adjusted_means, find_targets
+from .reading import read_layout
+from .roles import (
+    AtArgument,
+    BlockArgument,
+    FactorArgument,
+    assign_roles,
+    interacts,
+    looks_like_codes,
+)
+from .specific import BlockTable, SpecificError, specific_error
+from .spelling import column_of, is_blocking_name
+from .strata import RESIDUAL, PooledError, Strata
+
+
+class Trial(Comparison):
+    def __init__(
+        self,
+        fit: Any,
+        factor: FactorArgument = None,
+        block: BlockArgument = None,
+        at: AtArgument = None,
+        *,
+        suits: Callable[[Factor], bool] | None = None,
+        check_size: Callable[[int], None] | None = None,
+    ) -> None:
+        layout = read_layout(fit)
+        self.grid = Grid(layout)
+        self.roles = assign_roles(self.grid, factor, block, at, suits)
+        self.targets = find_targets(self.grid, self.roles)
+        self.levels, self.nobs = self.targets.levels, self.targets.nobs
+        if check_size is not None:
+            check_size(len(self.levels))
+        self.model = model = LinearModel(layout, self.grid)
+        functions, mean_notes = adjusted_means(model, self.roles, self.targets)
+        self.coordinates = functions @ model.solver.root
+        self.centred = self.coordinates @ model.coordinates
+        self.cov = self.coordinates @ self.coordinates.T
+        self.offset, self.noise = model.offset, model.noise
+        self.response = column_of(layout.response) or layout.response
+        self.strata = Strata(model, self.roles, functions)
+        self.residual = PooledError(RESIDUAL, model.ss_resid / model.df_resid, model.df_resid)
+        self.pooled = self.strata.pooled_error()
+        self._own_term, self.treatment_row = self._find_treatment_row()
+        self.facts = tuple(self._facts())
+        self.notes = (
+            *layout.notes,
+            *self.targets.notes,
+            *mean_notes,
+            *self._covariate_notes(),
+            *self._design_notes(),
+        )
+
+    def _find_treatment_row(self) -> tuple[Term | None, str]:
+        compared, terms = self.roles.compared, self.model.layout.terms
+        for term in terms:
+            alone = len(compared) == 1 and self.model.factors_of[term] == compared
+            if alone and not term.covariates and not self.roles.at:
+                return term, term.name
+        name = " x ".join(factor.name for factor in compared)
+        if len(compared) > 1:
+            name += " cells"
+        if self.roles.at:
+            name += f" at {self.roles.slice_title}"
+        return None, f"{name}, all levels" if any(name == term.name for term in terms) else name
+
+    def term_tests(self) -> list[TermTest]:
+        model = self.model
+        tests = [
+            self.treatment_test()
+            if term is self._own_term
+            else TermTest(
+                term.name,
+                model.df(term),
+                float(model.sum_sq(term, model.coordinates)),
+                self.strata.term_error(term),
+            )
+            for term in model.layout.terms
+        ]
+        return tests if self._own_term else [*tests, self.treatment_test()]
+
+    @cached_property
+    def block_table(self) -> BlockTable:
+        return BlockTable(self)
+
+    def block_values(self) -> pd.DataFrame | None:
+        if not self.roles.blocks:
+            return None
+        table = self.block_table
+        return pd.DataFrame(table.values(self.model.y), index=table.blocks.index())
+
+    @cached_property
+    def _specific(self) -> SpecificError:
+        return specific_error(self)
+
+    def specific(self) -> tuple[SpecificError, Array]:
+        return self._specific, self._specific.summarise(self.model.y)
+
+    def _facts(self) -> list[tuple[str, str]]:
+        blocks = [f"{block.column} ({block.size} levels)" for block in self.roles.blocks]
+        facts = [
+            ("Response", self.response),
+            ("Treatment", f"{self.levels.title} ({len(self.levels)} levels)"),
+            ("Block", ", ".join(blocks) or "none"),
+        ]
+        return [*facts, ("At", self.roles.slice_title)] if self.roles.at else facts
+
+    def _covariate_notes(self) -> list[str]:
+        notes = []
+        for covariate, value in self.roles.covariates.items():
+            if self.roles.at.keys().isdisjoint((covariate.name, *covariate.variables)):
+                number = f" ({value.item():.6g})" if value.size == 1 else ""
+                notes.append(f"Means are adjusted to the mean of {covariate.name}{number}.")
+            many = len(np.unique(covariate.values)) > 2
+            if looks_like_codes(covariate) or (many and is_blocking_name(covariate.column or "")):
+                notes.append(
+                    f"{covariate.name} is numeric, so it was fitted as a slope. If it holds "
+                    f"treatment or block codes, write C({covariate.name}) and refit."
+                )
+                warn(notes[-1])
+        return notes
+
+    def _design_notes(self) -> list[str]:
+        roles, model, notes = self.roles, self.model, []
+        title, compared = self.levels.title, self.roles.compared
+        settled = {*self.grid.with_implied(self.targets.points).codes, *roles.blocks}
+        for factor in model.layout.factors:
+            if factor.size == 1:
+                notes.append(f"There is only one {factor.column}, so that term has no effect.")
+            in_blocks = not self.grid.parents[factor].isdisjoint(roles.blocks)
+            if factor in settled or in_blocks or not interacts(self.grid, factor, compared):
+                continue
+            advice = "" if roles.blocks else (
+                f" If its levels are blocks, experiments or treated units, pass "
+                f"block={factor.column!r} to get the right error."
+            )  # fmt: skip
+            notes.append(
+                f"Means are averaged over {factor.column}, which shares a term with {title}; "
+                f"at= compares within one of its levels.{advice}"
+            )
+        for term in model.layout.terms:
+            if term.covariates and not set(term.factors).isdisjoint(compared):
+                notes.append(f"With {term.name} in the model, differences depend on the covariate.")
+            if error := self.strata.error_of[term]:
+                notes.append(f"{term.name} is tested against {error.name}, not the residual.")
+            reduced = model.solver.null.size and model.df(term) < model.nominal_df(term)
+            if reduced and term is not self._own_term:
+                notes.append(
+                    f"{term.name} has {model.df(term)} of its {model.nominal_df(term)} degrees of "
+                    "freedom; the rest fall on empty cells or are confounded with other terms."
+                )
+        if self.pooled and len(self.strata.shares) > 1:
+            notes.append(
+                f"Differences in this slice span error strata, so their pooled error is "
+                f"{self.pooled.name}, with Satterthwaite's degrees of freedom."
+            )
+        return notes
+
+
+def understand(
+    source: Any, factor: FactorArgument, block: BlockArgument, at: AtArgument, **options: Any
+) -> Comparison:
+    """Read a fit; a Comparison passes through, so that several results can share one reading."""
+    if isinstance(source, Comparison):
+        return source
+    return Trial(source, factor, block, at, **options)
