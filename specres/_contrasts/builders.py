@@ -1,0 +1,170 @@
+"""Weights for the usual sets of contrasts, as ``{name: {level: weight}}``."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._errors import SpecresError, check_count, listing
+from .._levels import Levels, finite_numbers, spell_level
+from .weights import is_keyed
+
+Named = dict[Hashable, dict[Hashable, float]]
+Families = dict[Hashable, list[Hashable]]
+
+_DEGREES = ("linear", "quadratic", "cubic", "quartic")
+
+
+def as_group(levels: Any) -> list[Hashable]:
+    """A tuple is one level, the cell of a factorial; any other collection is a group."""
+    single = isinstance(levels, str | tuple) or not isinstance(levels, Iterable)
+    group = [levels] if single else list(levels)
+    if not group or len(set(group)) < len(group):
+        raise SpecresError(f"A group needs one or more levels, each once; got {levels!r}.")
+    return group
+
+
+def versus(first: list[Hashable], second: list[Hashable], name: Hashable = None) -> Named:
+    if shared := [level for level in first if level in second]:
+        raise SpecresError(f"{listing(shared)} cannot be on both sides. Keep each in one group.")
+    if name is None:
+        name = " vs ".join(" + ".join(map(spell_level, group)) for group in (first, second))
+    return {name: dict.fromkeys(first, 1 / len(first)) | dict.fromkeys(second, -1 / len(second))}
+
+
+def helmert(levels: list[Hashable]) -> Named:
+    named: Named = {}
+    for i in range(1, len(levels)):
+        name = f"{spell_level(levels[i])} vs earlier" if i > 2 else None
+        named |= versus([levels[i]], levels[:i], name)
+    return named
+
+
+def titled(title: str, named: Named, own_names: bool = False) -> tuple[Named, Families]:
+    """Put a set under one title: a family, or the contrast's name if there is only one."""
+    if len(named) == 1 and not own_names:
+        return {title: next(iter(named.values()))}, {}
+    renamed: Named = {f"{title}: {name}": weights for name, weights in named.items()}
+    return renamed, {title: list(renamed)} if len(renamed) > 1 else {}
+
+
+def polynomial(doses: Any, degree: int | None, nobs: Any) -> Named:
+    labels = list(doses.keys()) if is_keyed(doses) else as_group(list(doses))
+    values = [dose for _, dose in doses.items()] if is_keyed(doses) else labels
+    x = finite_numbers(values, "doses (numeric levels, or a mapping from level to dose)")
+    highest = len(np.unique(x)) - 1
+    degree = highest if degree is None else check_count("degree", degree)
+    if not 1 <= degree <= highest:
+        raise SpecresError(
+            f"A polynomial of degree {max(degree, 1)} needs {max(degree, 1) + 1} different doses; "
+            f"there are {highest + 1}. Lower degree=, or add doses."
+        )
+    counts = replication(labels, 1 if nobs is None else nobs)
+    # Monic polynomials, orthogonal under the replication, on doses scaled to about -1 to 1.
+    half_range = np.ptp(x) / 2
+    scaled, columns = (x - x.mean()) / half_range, [np.ones(len(x))]
+    named: Named = {}
+    for power in range(1, degree + 1):
+        column = columns[-1] * scaled
+        for lower in columns * 2:  # the second sweep removes the first one's rounding error
+            column = column - lower * (counts * lower @ column) / (counts * lower @ lower)
+        column[np.abs(column) < 1e-13 * np.abs(column).max()] = 0
+        columns.append(column)
+        weights = counts * column / (counts * column @ column) / half_range**power
+        name = _DEGREES[power - 1] if power <= len(_DEGREES) else f"degree {power}"
+        named[name] = dict(zip(labels, weights, strict=True))
+    return named
+
+
+def replication(labels: Sequence[Hashable], nobs: Any) -> Any:
+    levels = Levels(labels, ["the contrast"])
+    if is_keyed(nobs):  # it may cover more levels than the contrast does
+        nobs = {level: count for level, count in nobs.items() if levels.get(level) is not None}
+    counts = levels.align(nobs, "nobs")
+    if (counts <= 0).any():
+        raise SpecresError("nobs must be positive: the number of plots of each level.")
+    return counts
+
+
+def read_cells(cells: Any, n_factors: int) -> dict[tuple[Hashable, ...], Hashable]:
+    """Map each combination of the factors to its level in the fit."""
+    pairs = list(cells.items()) if is_keyed(cells) else [(cell, cell) for cell in cells]
+    level_of = {}
+    for level, cell in pairs:
+        if not isinstance(cell, tuple | list) or len(cell) != n_factors:
+            raise SpecresError(
+                f"The cell {cell!r} must be a tuple with one level for each of the {n_factors} "
+                "factors, as in ('urea', 50)."
+            )
+        if tuple(cell) in level_of:
+            raise SpecresError(f"The cell {cell!r} is given twice. Give each combination once.")
+        level_of[tuple(cell)] = level
+    return level_of
+
+
+def factorial(
+    level_of: dict[tuple[Hashable, ...], Hashable], factors: Mapping[str, Named | None], where: str
+) -> tuple[Named, Families]:
+    """Every main effect and interaction; a factor without contrasts of its own gets Helmert's."""
+    names = list(factors)
+    levels = [list(dict.fromkeys(cell[axis] for cell in level_of)) for axis in range(len(names))]
+    if empty := [cell for cell in itertools.product(*levels) if cell not in level_of]:
+        raise SpecresError(
+            f"The factorial has empty cells: {listing(empty)}. Leave a control out of the cells "
+            "and add it with Contrasts.controls, or use Contrasts.nested."
+        )
+    sets = [factors[name] or helmert(own) for name, own in zip(names, levels, strict=True)]
+    for name, own, contrasts in zip(names, levels, sets, strict=True):
+        known = Levels(own, [name])
+        for contrast, weights in contrasts.items():
+            for level in weights:
+                known.position(level, f"Contrast {contrast!r}{where}")
+    named: Named = {}
+    families: Families = {}
+    for order in range(1, len(names) + 1):
+        for axes in itertools.combinations(range(len(names)), order):
+            n_averaged = len(level_of) / math.prod(len(levels[axis]) for axis in axes)
+            effect: Named = {}
+            for choice in itertools.product(*(sets[axis].items() for axis in axes)):
+                pairs = list(zip(axes, choice, strict=True))
+                effect[" x ".join(str(name) for name, _ in choice)] = {
+                    level: math.prod(w.get(cell[axis], 0) for axis, (_, w) in pairs) / n_averaged
+                    for cell, level in level_of.items()
+                }
+            title = " x ".join(names[axis] for axis in axes) + where
+            contrasts, family = titled(title, effect, any(factors[names[axis]] for axis in axes))
+            named |= contrasts
+            families |= family
+    return named, families
+
+
+def nested(
+    level_of: dict[tuple[Hashable, ...], Hashable], factors: Mapping[str, Named | None]
+) -> tuple[Named, Families]:
+    """The first factor's effect, then the other factors' effects within each of its levels."""
+    outer, *inner = factors
+    homes: dict[Hashable, dict[tuple[Hashable, ...], Hashable]] = {}
+    for cell, level in level_of.items():
+        homes.setdefault(cell[0], {})[cell[1:]] = level
+    between, families = factorial({(home,): home for home in homes}, {outer: factors[outer]}, "")
+    # Counting each cell alike keeps the set orthogonal when the groups differ in size.
+    if factors[outer] is None:
+        groups = [list(cells.values()) for cells in homes.values()]
+        named: Named = {}
+        for i, name in enumerate(between, start=1):
+            named |= versus(groups[i], sum(groups[:i], []), name)
+    else:
+        named = {
+            name: {lv: w[cell[0]] / len(homes[cell[0]]) for cell, lv in level_of.items()}
+            for name, w in between.items()
+        }
+    for home, cells in homes.items():
+        where = f" within {spell_level(home)}"
+        contrasts, family = factorial(cells, {name: factors[name] for name in inner}, where)
+        named |= contrasts
+        families |= family
+    return named, families

@@ -1,0 +1,242 @@
+"""Turn any accepted form of ``contrasts=`` into weights in the fit's level order."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from patsy import ContrastMatrix, PatsyError
+
+from .._errors import SpecresError, listing
+from .._levels import Levels, finite_numbers, spell_level
+from .._typing import Array
+from ..model.comparison import Comparison
+from ..model.layout import Factor
+from ..model.spelling import is_blocking_name
+from ..model.trial import Trial
+from .coding import hypotheses_of
+from .named import Contrasts
+from .weights import check_weights, is_keyed, keyed_weights, read_families
+
+
+@dataclass(frozen=True)
+class Plan:
+    names: tuple[Hashable, ...]
+    weights: Array  # levels x contrasts
+    families: dict[Hashable, tuple[Hashable, ...]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def members(self, family: Hashable) -> list[int]:
+        position = {name: column for column, name in enumerate(self.names)}
+        return [position[member] for member in self.families[family]]
+
+
+def resolve(contrasts: Any, comparison: Comparison, families: Any = None) -> Plan:
+    plan = _from_formula(comparison) if contrasts is None else _read(contrasts, comparison.levels)
+    check_weights(plan.names, plan.weights)
+    variances = (plan.weights * (comparison.cov @ plan.weights)).sum(axis=0)
+    floor = 1e-11 * np.diag(comparison.cov).min() * (plan.weights**2).sum(axis=0)
+    if fixed := [name for name, low in zip(plan.names, variances < floor, strict=True) if low]:
+        raise SpecresError(
+            f"The model forces {listing(fixed)} to be zero, so there is nothing to test. Add the "
+            "interaction of the compared factors to the formula."
+        )
+    return replace(plan, families=plan.families | read_families(families, plan.names))
+
+
+def suits(contrasts: Any) -> Callable[[Factor], bool] | None:
+    """A test of whether the contrasts could be about a factor; None if they fit any."""
+    if contrasts is None or _is_coding(contrasts):
+        return None
+
+    def test(factor: Factor) -> bool:
+        levels = Levels(factor.levels, [factor.column])
+        keys = _keys(contrasts)
+        if keys:
+            return all(levels.get(key) is not None for key in keys)
+        try:
+            _read(contrasts, levels)
+        except SpecresError:
+            return False
+        # One weight too few must not turn into a contrast of the blocks.
+        return not is_blocking_name(factor.column)
+
+    return test
+
+
+def _keys(contrasts: Any) -> set[Hashable]:
+    planned = getattr(contrasts, "planned", contrasts)
+    if isinstance(planned, Contrasts):
+        return set(planned._levels)
+    if isinstance(contrasts, pd.DataFrame):
+        return set(contrasts.index)
+    columns = contrasts.values() if isinstance(contrasts, Mapping) else ()
+    return {key for column in columns if is_keyed(column) for key in column.keys()}  # noqa: SIM118
+
+
+def _is_coding(contrasts: Any) -> bool:
+    return hasattr(contrasts, "code_without_intercept") and not isinstance(contrasts, Contrasts)
+
+
+def _read(contrasts: Any, levels: Levels) -> Plan:
+    if isinstance(contrasts, ContrastMatrix) and hasattr(contrasts, "planned"):
+        contrasts = contrasts.planned
+    if isinstance(contrasts, Contrasts):
+        return _from_named(contrasts, levels)
+    if _is_coding(contrasts):
+        return _from_coding(contrasts, levels)
+    if isinstance(contrasts, ContrastMatrix):
+        return _from_matrix(contrasts.column_suffixes, contrasts.matrix, levels)
+    if isinstance(contrasts, pd.DataFrame):
+        return _from_frame(contrasts, levels)
+    if isinstance(contrasts, Mapping):
+        columns = [_column(name, weights, levels) for name, weights in contrasts.items()]
+        return Plan(tuple(contrasts), np.reshape(columns, (-1, len(levels))).T)
+    raise SpecresError(
+        f"contrasts cannot be a {type(contrasts).__name__}. Give {{name: weights}}, a DataFrame "
+        "of levels x contrasts, a specres.Contrasts, or a patsy coding or ContrastMatrix."
+    )
+
+
+def _from_named(contrasts: Contrasts, levels: Levels) -> Plan:
+    notes = (
+        f"{listing(contrasts._chosen_from_data, 4)}: chosen from the data, so tests that take "
+        "them as planned reject far too often. Use summary_frame(error='pooled', "
+        "adjust='scheffe').",
+    )
+    return Plan(
+        contrasts.names,
+        contrasts._aligned(levels),
+        contrasts.families,
+        notes if contrasts._chosen_from_data else (),
+    )
+
+
+def _column(name: Hashable, weights: Any, levels: Levels) -> Array:
+    if is_keyed(weights):
+        keys, values = keyed_weights(name, weights)
+        column = np.zeros(len(levels))
+        np.add.at(column, [levels.position(key, f"Contrast {name!r}") for key in keys], values)
+        return column
+    if isinstance(weights, numbers.Number):
+        raise SpecresError(
+            f"Contrast {name!r} is one number, not a set of weights. Name each contrast, as in "
+            "{'A vs B': {'A': 1, 'B': -1}}."
+        )
+    values = finite_numbers(weights, f"The weights of contrast {name!r}")
+    _check_length(f"Contrast {name!r}", values.size if values.ndim == 1 else -1, levels)
+    return values
+
+
+def _check_length(what: str, length: int, levels: Levels) -> None:
+    if length != len(levels):
+        found = f"has {length} weights" if length >= 0 else "is not a flat list of weights"
+        raise SpecresError(
+            f"{what} {found}, the wrong length for the {len(levels)} levels of {levels.title}. "
+            f"Give one for each of {listing(levels.labels)}, in that order, or key them by level."
+        )
+
+
+def _from_matrix(names: Sequence[Hashable], matrix: Any, levels: Levels) -> Plan:
+    _check_length("Each column of the ContrastMatrix", len(matrix), levels)
+    return Plan(tuple(names), finite_numbers(matrix, "The contrast weights"))
+
+
+def _from_frame(frame: pd.DataFrame, levels: Levels) -> Plan:
+    def known(labels: pd.Index) -> bool:
+        return len(labels) > 0 and all(levels.get(label) is not None for label in labels)
+
+    if known(frame.columns) and not known(frame.index):
+        raise SpecresError(
+            "The contrasts frame has the levels as its columns. Transpose it (.T): it needs a "
+            "row per level and a column per contrast."
+        )
+    if frame.index.has_duplicates:
+        raise SpecresError("The contrasts frame repeats a level. Give each level one row.")
+    weights = np.zeros((len(levels), frame.shape[1]))
+    rows = [levels.position(label, "The contrasts frame's index") for label in frame.index]
+    weights[rows] = finite_numbers(frame, "The contrast weights")
+    return Plan(tuple(frame.columns), weights)
+
+
+def _from_coding(coding: Any, levels: Levels) -> Plan:
+    try:
+        instance = coding() if isinstance(coding, type) else coding
+        code = instance.code_without_intercept(list(levels.labels))
+    except PatsyError as error:
+        raise SpecresError(
+            f"The coding does not fit {levels.title}: {error}. Its levels are "
+            f"{listing(levels.labels)}."
+        ) from None
+    names, weights = hypotheses_of(np.asarray(code.matrix, float), code.column_suffixes)
+    return Plan(tuple(names), weights, notes=_spacing_notes(names, weights, levels))
+
+
+def _spacing_notes(names: Sequence[str], weights: Array, levels: Levels) -> tuple[str, ...]:
+    if list(names[:1]) not in ([".Linear"], [".L"], ["[.L]"]) or len(levels) < 3:
+        return ()
+    numeric = all(isinstance(label, numbers.Real) for label in levels.labels)
+    if numeric and abs(np.corrcoef(np.array(levels.labels, float), weights[:, 0])[0, 1]) < 1 - 1e-9:
+        return (
+            f"Poly does not use the spacing of the levels {listing(levels.labels)}. For trends "
+            "in these values, use Poly(scores=...) or Contrasts.polynomial.",
+        )
+    return ()
+
+
+def _from_formula(comparison: Comparison) -> Plan:
+    levels = comparison.levels
+    if not isinstance(comparison, Trial):
+        raise SpecresError("A summary has no formula to take contrasts from. Pass contrasts.")
+    factor = comparison.roles.compared[0]
+    if len(comparison.roles.compared) > 1:
+        raise SpecresError(
+            "The cells of several factors have no coding in the formula. Pass contrasts=, such "
+            f"as Contrasts.factorial(cells, {list(levels.names)!r})."
+        )
+    if factor.coding is None:
+        return _against_first(levels)
+    planned = getattr(factor.coding.source, "planned", factor.coding.source)
+    if isinstance(planned, Contrasts):
+        return _from_named(planned, levels)
+    names, weights = hypotheses_of(factor.coding.matrix, factor.coding.suffixes)
+    if not names:
+        return _against_first(levels, "The formula's coefficients are means, not contrasts. ")
+    used = np.array([levels.get(level) is not None for level in factor.declared])
+    kept = ~weights[~used].any(axis=0)
+    if not kept.any():
+        raise SpecresError(
+            f"Every contrast of {factor.name} involves a level with no plots here. Remove the "
+            "unused levels and refit, or pass contrasts=."
+        )
+    notes = list(_spacing_notes(names, weights[used], levels))
+    if not kept.all():
+        lost = [name for name, keep in zip(names, kept, strict=True) if not keep]
+        notes.append(f"{listing(lost)} involve levels with no plots and are not tested.")
+    if _differ_from_columns(factor.coding.matrix, weights):
+        notes.append(
+            f"These are the hypotheses that the coefficients of {factor.name} test, which are not "
+            "the columns of its coding. To test the columns as typed, pass them as contrasts=."
+        )
+    tested = tuple(name for name, keep in zip(names, kept, strict=True) if keep)
+    return Plan(tested, weights[used][:, kept], notes=tuple(notes))
+
+
+def _differ_from_columns(coding: Array, weights: Array) -> bool:
+    """Whether a coding's columns look like contrasts, but are not the ones that it tests."""
+    if coding.shape != weights.shape or not np.allclose(coding.sum(axis=0), 0):
+        return False
+    lengths = np.linalg.norm(coding, axis=0) * np.linalg.norm(weights, axis=0)
+    return not np.allclose((coding * weights).sum(axis=0), lengths)
+
+
+def _against_first(levels: Levels, reason: str = "") -> Plan:
+    weights = np.eye(len(levels))[:, 1:]
+    weights[0] = -1
+    note = f"{reason}Each level is compared with the first, {levels.labels[0]!r}."
+    names = tuple(f"[T.{spell_level(label)}]" for label in levels.labels[1:])
+    return Plan(names, weights, notes=(note,))

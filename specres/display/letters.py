@@ -1,0 +1,26 @@
+"""Long lists of letters, shortened for plots."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._typing import Array
+from ..numerics.letters import letter_names, spell
+
+
+def shorten_letters(membership: Array) -> list[str]:
+    """Once a level has more than six letters, write runs by their ends: "c-k"."""
+    if membership.sum(axis=1).max() <= 6:
+        return spell(membership)
+    names = letter_names(membership.shape[1])
+
+    def runs(row: Array) -> str:
+        edges = np.flatnonzero(np.diff(row, prepend=False, append=False)).reshape(-1, 2)
+        return " ".join(
+            f"{names[start]}\N{EN DASH}{names[stop - 1]}"
+            if stop - start > 2
+            else " ".join(names[start:stop])
+            for start, stop in edges
+        )
+
+    return [runs(row) for row in membership]

@@ -1,0 +1,111 @@
+"""Figures, panels and labels. Users' text is always drawn as PLAIN, never as mathtext or TeX."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from typing import Any, cast
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from mpl_toolkits.axes_grid1 import make_axes_locatable
+
+from ..._levels import spell_level
+
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#707070"
+COLOURS = (BLUE, ORANGE, GREEN, PINK)
+MAX_NAMED_ROWS = 250
+_LABEL_WIDTH = 64
+
+_offscreen = ContextVar("offscreen", default=False)
+
+
+def panels(
+    ax: Axes | None, size: tuple[float, float], ratios: Sequence[float] = (1,), sharey: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """Panels side by side: in a new figure, or in the space that `ax` takes."""
+    if ax is None:
+        if _offscreen.get():
+            figure = Figure(figsize=size, layout="constrained")
+        else:
+            from matplotlib import pyplot
+
+            figure = pyplot.figure(figsize=size, layout="constrained")
+        grid = figure.subplots(1, len(ratios), width_ratios=ratios, sharey=sharey, squeeze=False)
+        axes = list(grid[0])
+    else:
+        axes = [ax]
+        divider = make_axes_locatable(ax) if len(ratios) > 1 else None
+        for ratio in ratios[1:]:
+            assert divider is not None
+            share = f"{100 * ratio / ratios[0]:.0f}%"
+            options = {"pad": 0.15, "sharey": ax} if sharey else {"pad": 0.7}
+            axes.append(divider.append_axes("right", size=share, **options))
+        figure = cast(Figure, ax.figure.figure)
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def spelled(labels: Sequence[Any]) -> list[str]:
+    def fitting(text: str) -> str:
+        # The end of a long name often carries its number, so the middle goes.
+        half = _LABEL_WIDTH // 2
+        text = " ".join(text.split())
+        return text if len(text) <= _LABEL_WIDTH else f"{text[: half - 1]}…{text[-half:]}"
+
+    return [fitting(spell_level(label)) for label in labels]
+
+
+def row_size(labels: Sequence[Any], width: float, row: float = 0.3) -> tuple[float, float]:
+    """A figure size with room for a row per label, beside panels `width` inches wide."""
+    if len(labels) > MAX_NAMED_ROWS:
+        return width + 0.6, 8.0
+    longest = max(map(len, spelled(labels)))
+    row = row if len(labels) <= 25 else 0.62 * row
+    return width + 0.4 + 0.075 * longest, max(1.5 + row * len(labels), 2.6)
+
+
+def row_font(count: int) -> int:
+    return 10 if count <= 25 else 8
+
+
+def name_rows(ax: Axes, labels: Sequence[Any], title: str = "") -> None:
+    """Row i is at y = i, the first on top."""
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+    if len(labels) > MAX_NAMED_ROWS:
+        ax.set_ylabel(f"{title} (row in the table; too many to name)".strip(), **PLAIN)
+        return
+    ax.set_yticks(np.arange(len(labels)), spelled(labels), size=row_font(len(labels)), **PLAIN)
+    ax.tick_params(axis="y", length=0)
+    ax.grid(axis="y", color="0.92", linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.set_ylabel(title, **PLAIN)
+
+
+def caption(ax: Axes, text: str, width: int = 58) -> None:
+    ax.set_title("\n".join(textwrap.wrap(text, width)), loc="left", size=9, **PLAIN)
+
+
+@contextlib.contextmanager
+def _without_pyplot() -> Iterator[None]:
+    token = _offscreen.set(True)
+    try:
+        yield
+    finally:
+        _offscreen.reset(token)
+
+
+def to_png(draw: Callable[[], Figure]) -> tuple[bytes, int]:
+    """A plot and its width in CSS pixels, drawn without opening a window or a notebook cell."""
+    with _without_pyplot():
+        figure = draw()
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", dpi=130)
+    return stream.getvalue(), round(90 * figure.get_figwidth())

@@ -1,0 +1,53 @@
+"""Views as plain text."""
+
+from __future__ import annotations
+
+import textwrap
+import unicodedata
+
+from .view import SCREEN_ROWS, Cells, View, cells_of
+
+_WIDTH = 96
+
+
+def _printable(text: str) -> str:
+    """Spell out control characters, so that a label cannot move a terminal's cursor."""
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
+
+
+def _wrap(text: str, first: str = "", rest: str = "") -> str:
+    return textwrap.fill(
+        _printable(text),
+        _WIDTH,
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+
+
+def _table(cells: Cells) -> str:
+    rows = [[_printable(cell) for cell in row] for row in (cells.header, *cells.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join(
+            cell.rjust(width) if numeric else cell.ljust(width)
+            for cell, width, numeric in zip(row, widths, cells.numeric, strict=True)
+        ).rstrip()
+        for row in rows
+    ]
+    return "\n".join([*lines, cells.footer] if cells.footer else lines)
+
+
+def to_text(view: View) -> str:
+    title = _printable(view.title)
+    facts = [_wrap(f"{name}: {value}", rest="  ") for name, value in view.facts]
+    parts = ["\n".join([title, "=" * len(title), *facts])]
+    if view.sentences:
+        parts.append("\n".join(_wrap(sentence, "- ", "  ") for sentence in view.sentences))
+    for table in view.tables:
+        caption = f"{_printable(table.caption)}\n" if table.caption else ""
+        parts.append(caption + _table(cells_of(table, SCREEN_ROWS)))
+    if view.notes:
+        parts.append("\n".join(_wrap(note, "Note: ", "  ") for note in view.notes))
+    return "\n\n".join(parts)

@@ -1,0 +1,49 @@
+"""A DataFrame that keeps its caveats, for the functions whose answer is one table."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from ..display.html import to_html
+from ..display.text import to_text
+from ..display.view import Table, View
+
+Noted = TypeVar("Noted", bound="NotedTable")
+
+
+class NotedTable(pd.DataFrame):
+    """Whatever is derived from it, by slicing or arithmetic, is a plain DataFrame."""
+
+    _metadata = ["_frame", "_context", "_details"]  # what pandas pickles
+
+    @classmethod
+    def _build(cls: type[Noted], frame: pd.DataFrame, context: View, **details: Any) -> Noted:
+        table = cls(frame.copy())
+        table._frame, table._context, table._details = frame, context, details
+        return table
+
+    @property
+    def _constructor(self) -> type[pd.DataFrame]:
+        return pd.DataFrame
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Caveats on this table, as they are printed below it."""
+        return tuple(self._context.notes)
+
+    def summary(self) -> pd.DataFrame:
+        """The table as it was computed, as a plain DataFrame."""
+        return self._frame.copy()
+
+    def _view(self) -> View:
+        own = Table("", pd.DataFrame(self), ".summary()")
+        return replace(self._context, tables=(own, *self._context.tables))
+
+    def __repr__(self) -> str:
+        return to_text(self._view())
+
+    def _repr_html_(self) -> str:
+        return to_html(self._view())

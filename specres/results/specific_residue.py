@@ -1,0 +1,230 @@
+"""Contrasts, each tested against its own error."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._contrasts.resolve import resolve, suits
+from .._errors import SpecresError, check_alpha, check_choice, listing
+from .._levels import spell_level
+from ..display.view import Table, View
+from ..model.comparison import Comparison
+from ..model.roles import AtArgument, BlockArgument, FactorArgument
+from ..model.summaries import Summary
+from ..model.trial import understand
+from ..numerics.multiplicity import adjusted_critical, adjusted_pvalues
+from .base import Result, pooled_facts
+from .contrast_tests import ContrastTests
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+ERRORS = ("specific", "pooled")
+_ADJUSTMENTS = (None, "bonferroni", "sidak", "holm", "scheffe")
+
+
+class SpecificResidueANOVA(Result):
+    """Test contrasts against their own errors (specific residues), and against the pooled one.
+
+    Without blocks a contrast's variance is ``sum(c**2 * s**2 / r)``, with Satterthwaite's degrees
+    of freedom. In J complete blocks it is the variance of its J per-block estimates over J, on
+    J - 1. Other designs get the HC2 or CR2 estimate, of which these two are special cases.
+
+    Parameters
+    ----------
+    fit : statsmodels OLS results
+        From ``ols(formula, data).fit()``.
+    contrasts : optional
+        Weights, tested as typed: ``{name: {level: weight}}``, ``{name: [weights]}`` in the fit's
+        level order, a DataFrame of levels x contrasts, a patsy ``ContrastMatrix`` or a
+        :class:`Contrasts`. Or a patsy coding such as ``Helmert``, or None for the formula's
+        coding: the hypotheses that its coefficients test.
+    factor : str or list of str, optional
+        The treatment, or several factors whose cells are compared. Found from the model if it
+        can be.
+    block : str or False, optional
+        The blocking factor. Found from the model if it can be.
+    at : mapping, optional
+        Levels of other factors, or values of covariates, at which to compare.
+    families : mapping, optional
+        ``{name: [contrast names]}``: contrasts that are also tested together.
+
+    References
+    ----------
+    Nogueira, M. C. S. Specific residue: application of orthogonal contrasts when
+    heteroscedasticity is present.
+
+    Examples
+    --------
+    >>> from statsmodels.formula.api import ols
+    >>> import specres as sr
+    >>> fit = ols("y ~ C(variety) + C(block)", sr.datasets.load_potato()).fit()
+    >>> result = sr.SpecificResidueANOVA(fit, {"Huinkul vs B72": {"Huinkul": 1, "B72-53 A": -1}})
+    >>> result.summary_frame()[["estimate", "std_err", "df_denom", "pvalue"]].round(4)
+                    estimate  std_err  df_denom  pvalue
+    Huinkul vs B72      2.74    0.218       4.0  0.0002
+    """
+
+    def __init__(
+        self,
+        fit: Any,
+        contrasts: Any = None,
+        *,
+        factor: FactorArgument = None,
+        block: BlockArgument = None,
+        at: AtArgument = None,
+        families: Mapping[Any, Sequence[Hashable]] | None = None,
+    ) -> None:
+        comparison = understand(fit, factor, block, at, suits=suits(contrasts))
+        plan = resolve(contrasts, comparison, families)
+        tests = ContrastTests(comparison, plan)
+        self._tables = {"specific": tests.specific_table()}
+        _check_row_names(self._tables["specific"].index)
+        self._estimates, self._rank = tests.estimates, comparison.whitener.shape[1]
+        self._spreads = {"specific": (tests.variances, tests.df)}
+        self._no_pooled_error = ""
+        try:
+            pooled = comparison.require_pooled()
+        except SpecresError as error:
+            self._no_pooled_error = str(error)
+        else:
+            self._tables["pooled"] = tests.pooled_table()
+            df = np.full(len(plan.names), pooled.df)
+            self._spreads["pooled"] = (tests.unit_variances * pooled.mean_sq, df)
+        names = pd.Index(plan.names, dtype=object, tupleize_cols=False)
+        self._weights = pd.DataFrame(plan.weights, comparison.levels.index(), names)
+        self._block_estimates = _by_block(comparison, self._weights)
+        self._response = comparison.response
+        self._facts = (
+            *comparison.facts,
+            *pooled_facts(comparison),
+            ("Specific error", tests.error.description),
+        )
+        unpooled = [self._no_pooled_error] if self._no_pooled_error else []
+        self._freeze([*comparison.notes, *plan.notes, *tests.notes, *unpooled])
+
+    @classmethod
+    def from_summary(
+        cls,
+        means: Mapping[Any, float] | pd.Series,
+        nobs: Any,
+        variances: Mapping[Any, float] | pd.Series,
+        contrasts: Any,
+        *,
+        families: Mapping[Any, Sequence[Hashable]] | None = None,
+    ) -> SpecificResidueANOVA:
+        """Analyse a design without blocks from each level's mean, plots and sample variance.
+
+        `nobs` may be one number. Weights given as a sequence follow the order of `means`.
+        """
+        return cls(Summary.with_variances(means, nobs, variances), contrasts, families=families)
+
+    def _check_error(self, error: str) -> None:
+        check_choice("error", error, ERRORS)
+        if error not in self._tables:
+            raise SpecresError(self._no_pooled_error)
+
+    def summary(self, error: str = "specific") -> pd.DataFrame:
+        """The analysis of variance, with contrasts tested against the "specific" or "pooled" error.
+
+        Terms are always tested against their pooled error. ``R(name)`` is a contrast's specific
+        residue, with a sum of squares only where these partition the error exactly. `df_num`
+        and `df_denom` are the degrees of freedom of each F.
+        """
+        self._check_error(error)
+        return self._tables[error].copy()
+
+    def summary_frame(
+        self, alpha: float = 0.05, *, error: str = "specific", adjust: str | None = None
+    ) -> pd.DataFrame:
+        """A row per contrast: estimate, standard error, t, df, p-value and 1 - alpha interval.
+
+        `adjust` makes p-values and intervals hold for all the contrasts at once: "bonferroni",
+        "sidak", "holm" (with Bonferroni's intervals) or "scheffe", which covers every possible
+        contrast, exactly so under the pooled error only.
+        """
+        self._check_error(error)
+        check_choice("adjust", adjust, _ADJUSTMENTS)
+        variances, df = self._spreads[error]
+        std_err = np.sqrt(variances)
+        t = self._estimates / std_err
+        margin = std_err * adjusted_critical(check_alpha(alpha), df, adjust, len(t), self._rank)
+        columns = {
+            "estimate": self._estimates,
+            "std_err": std_err,
+            "t": t,
+            "df_denom": df,
+            "pvalue": adjusted_pvalues(t, df, adjust, self._rank),
+            "ci_lower": self._estimates - margin,
+            "ci_upper": self._estimates + margin,
+        }
+        return pd.DataFrame(columns, index=self._weights.columns.copy())
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """Levels x contrasts, as they were tested."""
+        return self._weights.copy()
+
+    @property
+    def block_estimates(self) -> pd.DataFrame | None:
+        """Blocks x contrasts: each contrast within each block, adjusted for the other terms.
+
+        NaN where a block lacks one of the contrast's levels; None without blocks.
+        """
+        return None if self._block_estimates is None else self._block_estimates.copy()
+
+    def plot(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Figure:
+        """Draw each contrast's interval under the two errors, side by side.
+
+        To share an axis, each contrast is scaled to a difference of two weighted means.
+        """
+        from ..display.plots.intervals import plot_contrasts
+
+        scale = 2 / self._weights.abs().sum()
+        frames = {
+            error: self.summary_frame(alpha, error=error)[["estimate", "ci_lower", "ci_upper"]].mul(
+                scale, axis=0
+            )
+            for error in self._tables
+        }
+        return plot_contrasts(ax, frames, alpha, self._response, not np.allclose(scale, 1))
+
+    def _weights_table(self) -> Table:
+        def spelled(column: pd.Series) -> str:
+            used = column[column != 0]
+            parts = [f"{w:+.4g} {spell_level(level)}" for level, w in used.iloc[:12].items()]
+            return "; ".join(parts) + (f"; {len(used) - 12} more" if len(used) > 12 else "")
+
+        if self._weights.shape[1] <= 8 and len(self._weights) <= 30:
+            return Table("Weights", self._weights, compact=True)
+        rows = self._weights.apply(spelled)
+        return Table("Weights", rows.to_frame("weight and level"), ".weights")
+
+    def _view(self) -> View:
+        tables = (Table("", self._tables["specific"], ".summary()"), self._weights_table())
+        return View("Contrasts with specific residues", self._facts, tables, self.notes)
+
+
+def _check_row_names(index: pd.Index) -> None:
+    repeated = [name for name, count in Counter(map(str, index)).items() if count > 1]
+    if repeated:
+        raise SpecresError(
+            f"The name {listing(repeated[:1])} collides with another row of the table. Rename "
+            "that contrast or family."
+        )
+
+
+def _by_block(comparison: Comparison, weights: pd.DataFrame) -> pd.DataFrame | None:
+    values = comparison.block_values()
+    if values is None:
+        return None
+    matrix, table = weights.to_numpy(), values.to_numpy()
+    incomplete = np.isnan(table).astype(float) @ (matrix != 0).astype(float) > 0
+    estimates = np.where(incomplete, np.nan, np.nan_to_num(table) @ matrix)
+    return pd.DataFrame(estimates, values.index, weights.columns)
