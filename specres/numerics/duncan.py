@@ -11,7 +11,7 @@ from . import studentized_range, studentizing
 from .interpolation import chebyshev, interpolated
 
 _BATCH = 1 << 20
-_PROFILE_ORDER = 24
+_PROFILE_ORDER = 20
 
 
 def duncan_ranges(alpha: float, k_max: int, df: float) -> Array:
@@ -82,9 +82,10 @@ def _peak_span(q: Array, df: Array, widest: float) -> Array:
     spans = 1 + np.exp(half * (nodes + 1))
     grid = np.linspace(-1, 1, 65)
 
-    def locate(log_q: Array, log_df: Array) -> Array:
-        q, df = (np.repeat(np.exp(values), spans.size) for values in (log_q, log_df))
-        profile = transform @ _log_rate(q, np.tile(spans, log_q.size), df).reshape(-1, spans.size).T
+    def locate(log1p_q: Array, log_df: Array) -> Array:
+        q, df = np.repeat([np.expm1(log1p_q), np.exp(log_df)], spans.size, axis=1)
+        rates = _log_rate(q, np.tile(spans, log_df.size), df)
+        profile = transform @ rates.reshape(-1, spans.size).T
         slope, bend = series.chebder(profile), series.chebder(profile, 2)
         best = grid[(series.chebvander(grid, spans.size - 1) @ profile).argmax(axis=0)]
         for _ in range(3):
@@ -94,6 +95,5 @@ def _peak_span(q: Array, df: Array, widest: float) -> Array:
         return best
 
     # The peak is flat, so an error in its place enters the p-value squared.
-    return np.maximum(
-        1 + np.exp(half * (interpolated(locate, [np.log(q), np.log(df)], 2e-5) + 1)), 2
-    )
+    best = interpolated(locate, [np.log1p(q), np.log(df)], 1e-4)
+    return 1 + np.exp(half * np.maximum(best + 1, 0))

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._typing import Array
 
-_ORDERS = {1: 20, 2: 18, 3: 14}  # nodes per axis, by the number of axes that vary
+_ORDERS = {1: 24, 2: 20, 3: 14}  # nodes per axis, by the number of axes that vary
 _BATCH = 1 << 21  # points sorted into boxes at a time
 _CACHED = 4096  # points whose polynomials fit in the processor's cache
 
@@ -85,6 +85,9 @@ def _fill(
 
     order = _ORDERS[axes.size]
     boxes = [_Box(low[axes], high[axes], np.arange(result.size), [coordinates[a] for a in axes])]
+    if axes.size == 1 and result.size >= 32 * order:
+        # One polynomial seldom does, and a call of f costs more than the nodes of three others.
+        boxes = [quarter for half in boxes[0].halves(0) for quarter in half.halves(0)]
     sparse: list[_Box] = []
     while True:
         worthwhile = 2 * order**axes.size

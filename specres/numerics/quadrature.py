@@ -15,10 +15,9 @@ LogIntegrand = Callable[[Array, Array], Array]
 _STENCIL = np.array([-1.0, 0.0, 1.0])
 _REACH = np.array([2.0, 4.5, 8.0, 16.0])  # in widths of the peak
 _NEGLIGIBLE = 29.0  # the integrand is dropped this far below its peak
-_FIRST_STEPS = 32
+_FIRST_STEPS = 64
 _MOST_STEPS = 4096
-# Halving the step about squares the error, so the result is far better than this.
-_AGREEMENT = 3e-8
+_ROUGHNESS = 3e-8  # allowed at twice the step; halving the step about squares the error
 
 
 def log_integral(log_f: LogIntegrand, low: Array, high: Array, width: Array) -> Array:
@@ -46,19 +45,33 @@ def log_integral(log_f: LogIntegrand, low: Array, high: Array, width: Array) -> 
         nodes = peak[rows, None] + scale[rows, None] / 2 * (growth - decay)
         return np.exp(log_f(nodes, rows) - top[rows, None]) * (growth + decay)
 
-    steps = 2 * _FIRST_STEPS
-    first = heights(np.arange(steps) / steps, rows)
-    mean, coarse = first.mean(axis=1), first[:, ::2].mean(axis=1)
+    steps = _FIRST_STEPS
+    values = heights(np.arange(steps) / steps, rows)
+    mean = np.empty(low.size)
     # Rounding in log_f grows with its size, and no step is small enough to remove it.
-    agreement = _AGREEMENT + 1e-12 * np.abs(top)
-    while steps < _MOST_STEPS:
-        rows = rows[np.abs(mean[rows] - coarse) > agreement[rows] * coarse]
-        if not rows.size:
+    allowed = _ROUGHNESS + 1e-12 * np.abs(top)
+    while True:
+        mean[rows] = values.mean(axis=1)
+        rough = np.abs(values @ _fastest_waves(steps)).max(axis=1) > (allowed * mean)[rows]
+        if steps == _MOST_STEPS or not rough.any():
             break
-        coarse = mean[rows]
-        mean[rows] = (coarse + heights((np.arange(steps) + 0.5) / steps, rows).mean(axis=1)) / 2
+        rows = rows[rough]
+        between = heights((np.arange(steps) + 0.5) / steps, rows)
+        values = np.stack([values[rough], between], axis=2).reshape(rows.size, -1)
         steps *= 2
     return top + np.log(mean * length * scale / 2)
+
+
+@cache
+def _fastest_waves(steps: int) -> Array:
+    """Weights for the highest Fourier terms, which measure the trapezoid rule's error.
+
+    The very highest is the usual comparison with every second node. It can vanish by luck of
+    phase, so the next one is taken too.
+    """
+    index = np.arange(steps)
+    turn = 2 * np.pi * index / steps
+    return ((-1.0) ** index * np.array([np.ones(steps), np.cos(turn), np.sin(turn)])).T / steps
 
 
 def _find_peak(
@@ -76,11 +89,11 @@ def _find_peak(
         local = curvature**-0.5
         peak[rows], top[rows] = at, here
         # Far from the peak, the curvature says little about it: the width changes gradually.
-        width[rows] = np.clip(local, 2 * delta, 32 * delta)
+        width[rows] = np.maximum(local, 2 * delta)
         go_on = (np.abs(slope) * local > 0.4) | (local < 2 * delta)
         if not go_on.any():
             break
-        low, high = np.where(slope > 0, at, low), np.where(slope > 0, high, at)
+        low, high = np.where(after > here, at, low), np.where(before > here, at, high)
         newton = at + slope / curvature
         # Newton crawls down an exponential wall, so every third step bisects.
         trusted = (low < newton) & (newton < high) & (attempt % 3 != 2)

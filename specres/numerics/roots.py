@@ -39,7 +39,7 @@ def solve_increasing(f: Callable[[Array, Array], Array], target: Array, ladder: 
             halley = at - miss / (slope - miss * bend / (2 * slope))
         trusted = (low <= halley) & (halley <= high) & (attempt % 4 != 3)
         # Convergence is cubic: a step this small leaves an error near rounding.
-        done = (trusted & (np.abs(halley - at) < 2 * delta)) | (high - low < 1e-9 * delta)
+        done = (trusted & (np.abs(miss) < 2 * delta * slope)) | (high - low < 1e-9 * delta)
         root[rows] = at = np.where(trusted, halley, (low + high) / 2)
         rows, at, low, high, delta = (part[~done] for part in (rows, at, low, high, delta))
     return root

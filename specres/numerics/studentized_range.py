@@ -14,22 +14,25 @@ from . import studentizing
 from .interpolation import interpolated
 from .quadrature import log_integral
 from .roots import solve_increasing
-from .studentized_range_normal import RangeTails, rough_median
+from .studentized_range_normal import RangeTails, rough_log_median
 
 _CHUNK = 256  # integrals whose nodes fit in the processor's cache
-_BATCH = 1 << 21
+_BULK = 0.25  # half-width in log q of the part that the interpolation scale leaves linear
 _LADDER = np.sinh(np.concatenate([[-10, -7], np.arange(-5, 5.1, 0.5), [7, 10]]))
 _LARGEST_LOG = np.log(np.finfo(float).max)
 
 
 def log_odds(q: Array, k: Array, df: Array) -> Array:
     """Return the log odds of Q <= q, for positive finite q."""
-    result = np.empty(q.size)
-    for start in range(0, q.size, _BATCH):
-        part = slice(start, start + _BATCH)
-        coordinates = [np.log(q[part]), *_shape_coordinates(k[part], df[part])]
-        result[part] = interpolated(_integrate, coordinates, 4e-10, direct_below=400)
-    return result
+    log_others, log_df = _shape_coordinates(k, df)
+
+    # This scale follows the bulk as k grows and compresses both tails, so few polynomials do.
+    def at_position(position: Array, log_others: Array, log_df: Array) -> Array:
+        log_q = rough_log_median(log_others) + _BULK * np.sinh(position)
+        return _integrate(log_q, log_others, log_df)
+
+    position = np.arcsinh((np.log(q) - rough_log_median(log_others)) / _BULK)
+    return interpolated(at_position, [position, log_others, log_df], 1e-9, direct_below=300)
 
 
 def quantile(odds: Array, k: Array, df: Array) -> Array:
@@ -47,7 +50,7 @@ def _shape_coordinates(k: Array, df: Array) -> list[Array]:
 
 
 def _rough_log_median(k: Array, df: Array) -> Array:
-    return np.log(rough_median(k)) - studentizing.rough_median(df)
+    return rough_log_median(np.log(k - 1)) - studentizing.rough_median(df)
 
 
 def _integrate(log_q: Array, log_others: Array, log_df: Array) -> Array:
@@ -62,14 +65,24 @@ def _integrate(log_q: Array, log_others: Array, log_df: Array) -> Array:
 
 
 def _integrate_chunk(log_q: Array, k: Array, df: Array) -> Array:
-    """Average the smaller tail of W at q * s over the distribution of u = log s."""
     upper = log_q > _rough_log_median(k, df)
+    known = df > 0.99 * studentizing.MOST_DF  # sigma is known: there is nothing to average over
+    log_tail = np.empty(k.size)
+    if known.any():
+        tails = RangeTails(k, upper)
+        log_tail[known] = tails(log_q[known, None], np.flatnonzero(known))[:, 0]
+    if not known.all():
+        log_tail[~known] = _log_tail(*(values[~known] for values in (log_q, k, df, upper)))
+    return np.where(upper, -1, 1) * odds_from_log_cdf(log_tail)
+
+
+def _log_tail(log_q: Array, k: Array, df: Array, upper: Array) -> Array:
+    """Average a tail of W at q * s over the distribution of u = log s."""
     tails = RangeTails(k, upper)
 
     def log_integrand(u: Array, rows: Array) -> Array:
-        return tails(log_q[rows, None] + u, rows) + studentizing.log_density_shape(
-            u, df[rows, None]
-        )
+        shape = studentizing.log_density_shape(u, df[rows, None])
+        return tails(log_q[rows, None] + u, rows) + shape
 
     # At the peak, df * (exp(2u) - 1) equals the tail's slope in log w. That is at most k - 1 in
     # the lower tail, and in the upper no steeper than for k = 2.
@@ -77,10 +90,9 @@ def _integrate_chunk(log_q: Array, k: Array, df: Array) -> Array:
     width = 1 / np.sqrt(2 * df + 1)
     low = np.where(upper, pair_peak - 2 * width + np.log(df / (df + 1)), 0)
     high = np.where(
-        upper, np.minimum(pair_peak + np.log1p(rough_median(k) ** 2 / df), 0), np.log1p(k / df) / 2
+        upper, np.minimum(pair_peak + np.log1p(10 * np.log(k) / df), 0), np.log1p(k / df) / 2
     )
-    log_tail = log_integral(log_integrand, low, high, width) + studentizing.log_density_at_zero(df)
-    return np.where(upper, -1, 1) * odds_from_log_cdf(log_tail)
+    return log_integral(log_integrand, low, high, width) + studentizing.log_density_at_zero(df)
 
 
 def _solve(asinh_odds: Array, log_others: Array, log_df: Array) -> Array:

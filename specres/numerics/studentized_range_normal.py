@@ -24,9 +24,9 @@ _PAIRS_ABOVE = 23.0  # a range this wide is all but always due to a single pair
 _UPPER_STEP = 0.09
 
 
-def rough_median(k: Array) -> Array:
-    """Twice the median of the largest value: within 15% of the median range, and smooth in k."""
-    return -2 * special.ndtri(-np.expm1(-np.log(2) / k))
+def rough_log_median(log_others: Array) -> Array:
+    """A curve through the log median of W against log(k - 1), good to a few percent."""
+    return np.log(0.95 + 1.15 * log_others) - log_others / 22
 
 
 class RangeTails:
@@ -66,7 +66,7 @@ def _table(k: float) -> Array:
     """Return the coefficients, terms x cells: the lower tail's cells, then the upper tail's."""
     w = _knots()
     series, median, pairs = np.searchsorted(
-        w, [_SERIES_BELOW, rough_median(np.array(k)), _PAIRS_ABOVE]
+        w, np.array([_SERIES_BELOW, np.exp(rough_log_median(np.log(k - 1))), _PAIRS_ABOVE])
     )
     lower = np.concatenate([_log_cdf_series(np.log(w[:series]), k), _log_cdf(w[series:median], k)])
     upper = np.concatenate([_log_sf(median, pairs, k), _log_sf_pairs(np.log(w[pairs:]), k)])
@@ -115,8 +115,8 @@ def _log_cdf(w: Array, k: float) -> Array:
     half = w[:, None] / 2
     central = special.erf(half / np.sqrt(2))
     curvature = 1 + (k - 1) * 2 * half * np.exp(-(half**2) / 2) / (np.sqrt(2 * np.pi) * central)
-    step = 0.3 / np.sqrt(curvature)
-    c = step * (np.arange(32) + 0.5)
+    step = 0.36 / np.sqrt(curvature)
+    c = step * (np.arange(24) + 0.5)
     within = special.ndtr(half - c) - special.ndtr(-half - c)
     heights = np.exp((k - 1) * np.log(within / central) - c**2 / 2) * np.cosh(c * half)
     total = 2 * k * step * heights.sum(axis=1, keepdims=True) / np.sqrt(2 * np.pi)
@@ -134,7 +134,7 @@ def _log_sf(start: int, stop: int, k: float) -> Array:
 @cache
 def _upper_integrand() -> tuple[int, Array, Array, Array]:
     """The parts that every k shares: log phi(z), log P(Z > z), log P(Z < z + w | Z > z)."""
-    first, last = np.searchsorted(_knots(), [1.0, _PAIRS_ABOVE])
+    first, last = np.searchsorted(_knots(), [0.9, _PAIRS_ABOVE])
     z = _UPPER_STEP * np.arange(-62, 63) - _knots()[first:last, None] / 2
     below = special.ndtr(z)
     # The offsets are symmetric, so -(z + w) is z in reverse.

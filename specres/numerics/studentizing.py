@@ -7,7 +7,7 @@ from scipy import special
 
 from .._typing import Array
 
-# Stands in for infinite df: it moves a probability of 1e-12 by less than 1e-9 of itself.
+# As good as infinite df: an upper tail of 1e-12 differs by about 1e-9 of itself.
 MOST_DF = 1e12
 
 
