@@ -30,14 +30,13 @@ def exact_loadings(corr: Array) -> Array | None:
     return loadings if np.abs(misfit).max() < 1e-9 else None
 
 
-def fitted_loadings(corr: Array) -> Array:
+def fitted_loadings(corr: Array, start: Array) -> Array:
     """Return loadings whose products come close to the correlations, by least squares."""
     off = corr - np.diag(corr.diagonal())
-    values, vectors = np.linalg.eigh(corr)
-    loadings = vectors[:, -1] * np.sqrt(values[-1])
+    loadings = start
     for _ in range(100):
         best = off @ loadings / np.maximum(loadings @ loadings - loadings**2, 1e-12)
-        loadings = np.clip((loadings + best) / 2, -0.995, 0.995)
+        loadings = np.clip((loadings + best) / 2, -0.9999, 0.9999)
     return loadings
 
 
