@@ -3,18 +3,24 @@
 The names in ``__all__`` are the public interface; every other module is private.
 """
 
-from . import datasets, distributions
+from . import datasets, distributions, simulate
 from ._contrasts import Contrasts
 from ._errors import SpecresError, SpecresWarning
 from ._randomize import randomize
 from ._reader import read_trial
 from ._version import __version__
+from .results.absolute_residuals import AbsoluteResidualANOVA
 from .results.homogeneous_groups import HomogeneousGroups
 from .results.method_table import compare_methods
+from .results.normality import normality_tests
 from .results.pairwise import PairwiseComparisons
+from .results.report import analyze
 from .results.specific_residue import SpecificResidueANOVA
+from .results.transformation import suggest_transformation
+from .results.variances import variance_tests
 
 __all__ = [
+    "AbsoluteResidualANOVA",
     "Contrasts",
     "HomogeneousGroups",
     "PairwiseComparisons",
@@ -22,9 +28,14 @@ __all__ = [
     "SpecresError",
     "SpecresWarning",
     "__version__",
+    "analyze",
     "compare_methods",
     "datasets",
     "distributions",
+    "normality_tests",
     "randomize",
     "read_trial",
+    "simulate",
+    "suggest_transformation",
+    "variance_tests",
 ]

@@ -56,7 +56,7 @@ def image(png: bytes, description: str, width: int) -> str:
     return f'<p><img src="{source}" alt="{escape(description)}" width="{width}" style="max-width:100%"></p>'  # noqa: E501
 
 
-def to_html(view: View, images: Iterable[str] = (), max_rows: int = SCREEN_ROWS) -> str:
+def to_html(view: View, images: Iterable[str] = (), max_rows: int | None = SCREEN_ROWS) -> str:
     facts = "<br>".join(f"<strong>{escape(k)}:</strong> {escape(v)}" for k, v in view.facts)
     parts = [
         # These classes keep a notebook from typesetting a label such as "$5 to $10".

@@ -39,7 +39,7 @@ def _table(cells: Cells) -> str:
     return "\n".join([*lines, cells.footer] if cells.footer else lines)
 
 
-def to_text(view: View) -> str:
+def to_text(view: View, max_rows: int | None = SCREEN_ROWS) -> str:
     title = _printable(view.title)
     facts = [_wrap(f"{name}: {value}", rest="  ") for name, value in view.facts]
     parts = ["\n".join([title, "=" * len(title), *facts])]
@@ -47,7 +47,7 @@ def to_text(view: View) -> str:
         parts.append("\n".join(_wrap(sentence, "- ", "  ") for sentence in view.sentences))
     for table in view.tables:
         caption = f"{_printable(table.caption)}\n" if table.caption else ""
-        parts.append(caption + _table(cells_of(table, SCREEN_ROWS)))
+        parts.append(caption + _table(cells_of(table, max_rows)))
     if view.notes:
         parts.append("\n".join(_wrap(note, "Note: ", "  ") for note in view.notes))
     return "\n\n".join(parts)

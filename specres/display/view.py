@@ -47,7 +47,7 @@ def has_labels(frame: pd.DataFrame) -> bool:
     return not (isinstance(frame.index, pd.RangeIndex) and frame.index.name is None)
 
 
-def cells_of(table: Table, max_rows: int) -> Cells:
+def cells_of(table: Table, max_rows: int | None) -> Cells:
     frame = table.frame.iloc[:max_rows]
     index = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
     index = index if has_labels(frame) else []
@@ -78,11 +78,11 @@ def is_pvalue(name: str) -> bool:
     return name.startswith(("PR(", "pvalue"))
 
 
-def spell_pvalue(p: float) -> str:
+def spell_pvalue(p: float, /) -> str:
     return f"{p:.4f}" if p >= 1e-3 else f"{p:.1e}" if p else "<1e-300"
 
 
-def spell_df(df: float) -> str:
+def spell_df(df: float, /) -> str:
     return f"{df:.3f}".rstrip("0").rstrip(".")
 
 

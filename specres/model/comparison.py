@@ -70,6 +70,17 @@ class Comparison(ABC):
             )
         return self.pooled
 
+    def require_free_means(self) -> PooledError:
+        """Grouping needs one error, and means that the model lets differ in every way."""
+        error = self.require_pooled()
+        if self.whitener.shape[1] < len(self.levels) - 1:
+            raise SpecresError(
+                f"The model ties the means of {self.levels.title} to each other, so they cannot "
+                "be grouped freely. Add the factors' interaction to the formula, or group one "
+                "factor at a time."
+            )
+        return error
+
     @cached_property
     def tie_ranks(self) -> Array:
         """0 for the highest mean, and so on; means that differ only by rounding share a rank."""

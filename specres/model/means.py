@@ -37,9 +37,7 @@ def find_targets(grid: Grid, roles: Roles) -> Targets:
     n, compared = len(grid.layout.y), roles.compared
     _check_connected(grid, roles)
     plot_level, cells = occurring_cells(compared, n)
-    in_slice = np.ones(n, dtype=bool)
-    for factor, code in roles.held.items():
-        in_slice &= factor.codes == code
+    in_slice = roles.in_slice(n)
     if set(grid.closure(compared)) & set(grid.closure(roles.held)):
         # Nested levels exist in their own slice only.
         kept = np.unique(plot_level[in_slice])

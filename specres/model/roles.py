@@ -33,6 +33,13 @@ class Roles:
     def slice_title(self) -> str:
         return ", ".join(f"{name} = {spell_level(value)}" for name, value in self.at.items())
 
+    def in_slice(self, n: int) -> Array:
+        """Which of the n plots have the held levels."""
+        inside = np.ones(n, dtype=bool)
+        for factor, code in self.held.items():
+            inside &= factor.codes == code
+        return inside
+
 
 def assign_roles(
     grid: Grid,

@@ -267,7 +267,7 @@ class ClusteredVariance(Estimator):
 
         trace, square = np.zeros((2, 1 if jointly else size))
         informative = np.flatnonzero(np.diff(self._edges))
-        for position, block in enumerate(informative):
+        for position, block in enumerate(informative.tolist()):
             own, later = self._own(block), slice(self._edges[block + 1], None)
             overlap = self._directions[:, later].T @ self._directions[:, own]
             reach = (gain[later, None] * overlap * gain[own]) @ projected[own]

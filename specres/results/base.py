@@ -17,6 +17,7 @@ from ..model.strata import PooledError
 from ..numerics.multiplicity import f_sf
 
 ANOVA_COLUMNS = ["df", "sum_sq", "mean_sq", "F", "PR(>F)"]
+CHECK_COLUMNS = ["statistic", "df_num", "df_denom", "pvalue", "pvalue_exact"]
 
 
 class Result(ABC):
@@ -96,3 +97,7 @@ def pooled_facts(comparison: Comparison) -> tuple[tuple[str, str], ...]:
     spelled = f"{error.name}, mean square {error.mean_sq:.6g} on {spell_df(error.df)} df"
     cv = "" if np.isnan(comparison.cv) else f", CV {comparison.cv:.3g}%"
     return (("Pooled error", spelled + cv),)
+
+
+def simulation_fact(n_sim: int) -> tuple[str, str]:
+    return "Exact p-values", f"from {n_sim:,} simulated trials with normal errors of equal variance"

@@ -98,14 +98,8 @@ class HomogeneousGroups(Result):
                                "for them. Pass one of the two.")  # fmt: skip
         self._method = method if partition is None else "given"
         comparison = understand(fit, factor, block, at)
-        self._error, self._residual = comparison.require_pooled(), comparison.residual
+        self._error, self._residual = comparison.require_free_means(), comparison.residual
         self._levels, self._means, self._cov = comparison.levels, comparison.centred, comparison.cov
-        if comparison.whitener.shape[1] < len(self._levels) - 1:
-            raise SpecresError(
-                f"The model ties the means of {self._levels.title} to each other, so they cannot "
-                "be grouped freely. Add the factors' interaction to the formula, or group one "
-                "factor at a time."
-            )
         test = Test(self._error.mean_sq, self._error.df, self._alpha)
         labels = self._search(comparison, test, partition)
         rank, found = pd.factorize(labels[comparison.descending])

@@ -25,6 +25,11 @@ class NotedTable(pd.DataFrame):
         table._frame, table._context, table._details = frame, context, details
         return table
 
+    def __deepcopy__(self: Noted, memo: Any = None) -> Noted:
+        table = self._build(self._frame, self._context, **self._details)
+        pd.DataFrame.__init__(table, self.copy())
+        return table
+
     @property
     def _constructor(self) -> type[pd.DataFrame]:
         return pd.DataFrame

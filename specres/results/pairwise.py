@@ -67,6 +67,14 @@ def check_size(n_levels: int) -> None:
         )
 
 
+def check_control(method: str | None, control: Any) -> None:
+    if (method == "dunnett") != (control is not None):
+        raise SpecresError(
+            "method='dunnett' and control= go together: pass both to compare each level with a "
+            "control, or neither to compare all pairs."
+        )
+
+
 class PairwiseComparisons(Result):
     """Compare all pairs of means and give them letters, which may overlap.
 
@@ -114,11 +122,7 @@ class PairwiseComparisons(Result):
     ) -> None:
         check_choice("method", method, list(METHOD_TITLES))
         check_choice("error", error, ERRORS)
-        if (method == "dunnett") != (control is not None):
-            raise SpecresError(
-                "method='dunnett' and control= go together: pass both to compare each level with "
-                "a control, or neither to compare all pairs."
-            )
+        check_control(method, control)
         self._method, self._alpha = method, check_alpha(alpha)
         comparison = understand(fit, factor, block, at, check_size=check_size)
         self._levels, size = comparison.levels, len(comparison.levels)
@@ -232,7 +236,8 @@ class PairwiseComparisons(Result):
         if errors.specific is not None and on_one_variance and few_df:
             notes.append(
                 "With specific errors on so few degrees of freedom this method finds more false "
-                "differences than alpha allows, the more so with many levels; method='holm' is safer."
+                "differences than alpha allows, the more so with many levels; method='holm' is "
+                "safer."
             )
         return notes
 

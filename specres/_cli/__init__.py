@@ -1,0 +1,5 @@
+"""The ``specres`` command."""
+
+from .command import main
+
+__all__ = ["main"]

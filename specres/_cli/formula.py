@@ -1,0 +1,167 @@
+"""Fit a typed formula to a file's columns.
+
+A column's name enters the code only as a string literal inside Q(), and only where the user
+typed that name; cells never enter it.
+"""
+
+from __future__ import annotations
+
+import keyword
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from .._errors import SpecresError, listing
+from .._reader import Table
+from ..model.spelling import column_of, is_wrapped_in_c, variables_in
+
+MAX_COLUMNS = 6000
+MAX_CELLS = 150_000_000
+
+_EXAMPLE = '"yield ~ C(variety) + C(block)"'
+_STRING = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
+_NAMESPACE = {"np": np, "log": np.log, "log10": np.log10, "sqrt": np.sqrt}
+_FUNCTIONS = {*patsy.builtins.__all__, *_NAMESPACE}
+
+
+def quote_columns(formula: str, columns: Sequence[str]) -> str:
+    """Wrap the names that are not Python names, such as yield or Grain yield, in Q()."""
+
+    def needs_quotes(name: str) -> bool:
+        if name.isidentifier():
+            return keyword.iskeyword(name)
+        # A heading such as "N*K", beside columns N and K, must not capture the interaction.
+        words = set(re.findall(r"[^\W\d]\w*", name))
+        is_expression = bool(re.search(r"[~+*:/(-]", name)) and words <= {*columns, *_FUNCTIONS}
+        return name not in ("0", "1") and not is_expression
+
+    odd = sorted(filter(needs_quotes, columns), key=len, reverse=True)
+    names = "|".join(map(re.escape, odd)) or "(?!)"
+    pattern = rf"(?<![\w.'\"])({names})(?![\w.])|`([^`]*)`|{_STRING}"
+
+    def quote(match: re.Match[str]) -> str:
+        name = match[1] or match[2]
+        if name is None:
+            return match[0]
+        # A column headed 2024 is meant only where it stands for a whole side of the formula.
+        if match[1] and not re.search(r"[^\W\d]", name) and formula.split("~")[0].strip() != name:
+            return match[0]
+        return f"Q({name!r})"
+
+    return re.sub(pattern, quote, formula)
+
+
+def _describe(formula: str, typed: str, columns: Sequence[str]) -> Any:
+    problem = f"The formula {typed!r} cannot be read"
+    try:
+        description = patsy.ModelDesc.from_formula(formula)
+    except Exception as error:  # Python's tokenizer has its own errors
+        reason = getattr(error, "message", "its brackets or quotes do not match")
+        raise SpecresError(f"{problem}: {reason}. Write it as in {_EXAMPLE}.") from None
+    if len(description.lhs_termlist) != 1 or len(description.lhs_termlist[0].factors) != 1:
+        raise SpecresError(f"{problem}: it needs one response before a ~, as in {_EXAMPLE}.")
+    for code in _codes(description.lhs_termlist + description.rhs_termlist):
+        if code.startswith("c(") and "c" not in columns:
+            raise SpecresError(f"{problem}: write C{code[1:]}, with a capital C.")
+    return description
+
+
+def _codes(terms: Sequence[Any]) -> list[str]:
+    return list(dict.fromkeys(factor.code for term in terms for factor in term.factors))
+
+
+def _columns_in(code: str, columns: Sequence[str]) -> list[str]:
+    return [name for name in variables_in(code) if name in columns or name not in _FUNCTIONS]
+
+
+def fit_formula(table: Table, typed: str) -> tuple[Any, pd.DataFrame]:
+    columns = table.columns
+    formula = quote_columns(typed, columns)
+    description = _describe(formula, typed, columns)
+    (response,), predictors = _codes(description.lhs_termlist), _codes(description.rhs_termlist)
+    numeric, labels, used = _columns_in(response, columns), [], []
+    for code in predictors:
+        names = _columns_in(code, columns)
+        used += names
+        if column_of(code) is None:
+            numeric += [] if is_wrapped_in_c(code) else names
+        elif is_wrapped_in_c(code):
+            labels += names
+    if both := set(used) & set(_columns_in(response, columns)) & set(labels):
+        raise SpecresError(
+            f"{listing(both)} is both the response and a factor. Keep it on one side."
+        )
+    data = table.to_frame(numeric=numeric, labels=labels, only=used)
+    _check_size(description.rhs_termlist, data)
+    return _fit(_unshadowed(formula, data.columns), data), data
+
+
+def _unshadowed(formula: str, columns: Sequence[str]) -> str:
+    """patsy looks in the data first, so a column named C would hide the function."""
+    for name in _FUNCTIONS.intersection(columns):
+        if re.search(rf"(?<![\w.'\"]){name}\s*[(.]", formula):
+            raise SpecresError(
+                f"The column {name!r} has the name of a function that the formula uses. Rename "
+                "the column in the file."
+            )
+    return formula
+
+
+def _check_size(terms: Sequence[Any], data: pd.DataFrame) -> None:
+    sizes = {}
+    for code in _codes(terms):
+        names = [name for name in variables_in(code) if name in data]
+        is_factor = is_wrapped_in_c(code) or any(
+            data[name].dtype.kind not in "iuf" for name in names
+        )
+        sizes[code] = math.prod(data[name].nunique() for name in names) if is_factor else 1
+        if is_factor and column_of(code) and sizes[code] == data[names[0]].count() > 1:
+            raise SpecresError(
+                f"{code} has as many levels as plots ({sizes[code]:,}), so nothing is replicated. "
+                "If it is a measurement, write it without C(); if it names the plots, leave it out."
+            )
+    width = sum(math.prod(sizes[factor.code] for factor in term.factors) for term in terms)
+    if width > MAX_COLUMNS or width * len(data) > MAX_CELLS:
+        largest = max(sizes, key=sizes.__getitem__)
+        raise SpecresError(
+            f"The model is too large: about {width:,} parameters for {len(data):,} plots. The "
+            f"limits are {MAX_COLUMNS:,} parameters, and {MAX_CELLS:,} plots x parameters. "
+            f"{largest} has {sizes[largest]:,} levels; if it is a measurement, make it numeric "
+            "and write it without C()."
+        )
+
+
+def _fit(formula: str, data: pd.DataFrame) -> Any:
+    import statsmodels.formula
+    from statsmodels.formula.api import ols
+
+    if not len(data.dropna()):
+        raise SpecresError(f"No row has a value in each of {listing(data.columns)}. Fill them in.")
+    # statsmodels 0.15 takes a mapping, and warns about the environment that 0.14 needs.
+    older = not hasattr(statsmodels.formula, "options")
+    environment = patsy.EvalEnvironment([_NAMESPACE]) if older else _NAMESPACE
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # rank and the like: the report has its own notes
+            model = ols(formula, data, eval_env=environment)
+            fit = model.fit()
+    except MemoryError:
+        raise
+    except Exception as error:  # the formula's own code may raise anything
+        reason = str(getattr(error, "message", error)).splitlines()[0]
+        raise SpecresError(
+            f"The formula cannot be fitted: {reason}. Check it, and its columns."
+        ) from None
+    if lost := len(data.dropna()) - len(model.endog):
+        raise SpecresError(
+            f"The formula is undefined for {lost} plots, which would be dropped: a log or root of "
+            "a negative value? Add a constant first, as in np.log(y + 10)."
+        )
+    return fit

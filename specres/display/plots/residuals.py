@@ -1,0 +1,78 @@
+"""Residual plots: normality, spread by level, and discrepant levels."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import special
+
+from ..._levels import spell_level
+from ..._typing import Array
+from .canvas import BLUE, GREY, ORANGE, PLAIN, caption, name_rows, panels, row_size
+
+_MAX_LEVELS_PER_FACTOR = 15
+
+
+def plot_normality(ax: Axes | None, points: pd.DataFrame, kind: str) -> Figure:
+    kinds = ("qq", "pp") if kind == "both" else (kind,)
+    figure, axes = panels(ax, (4 * len(kinds), 3.8), [1] * len(kinds))
+    for ax, kind in zip(axes, kinds, strict=True):
+        shown = points if kind == "qq" else special.ndtr(points)
+        x = shown["normal"].to_numpy()
+        band = shown["lower"].to_numpy(), shown["upper"].to_numpy()
+        ax.fill_between(x, *band, color=BLUE, alpha=0.18, linewidth=0, label="95% envelope")
+        ax.plot(x[[0, -1]], x[[0, -1]], color=GREY, linewidth=0.8)
+        ax.plot(
+            x, shown["observed"].to_numpy(), "o", color="black", ms=3.5 if len(x) < 100 else 1.5
+        )
+        ax.set_xlabel("Normal quantile" if kind == "qq" else "Normal probability")
+        ax.set_ylabel("Standardized residual" if kind == "qq" else "Probability of the residual")
+        caption(ax, "Q-Q plot" if kind == "qq" else "P-P plot")
+    axes[0].legend(frameon=False, fontsize=9, loc="upper left")
+    return figure
+
+
+def plot_spread(
+    ax: Axes | None, variances: pd.Series, level_of_plot: Array, residuals: Array, response: str
+) -> Figure:
+    order = np.argsort(-variances.to_numpy(), kind="stable")
+    labels, std = list(variances.index[order]), np.sqrt(variances.to_numpy()[order])
+    figure, (ax,) = panels(ax, row_size(labels, 5.2))
+    rows = np.arange(len(order))
+    ax.barh(rows, 2 * std, 0.6, -std, color=BLUE, alpha=0.25, label="± standard deviation")
+    ax.plot(residuals, np.argsort(order)[level_of_plot], "o", color="black", ms=2.5, label="plots")
+    ax.axvline(0, color=GREY, linewidth=0.7, zorder=0)
+    ax.use_sticky_edges = False
+    name_rows(ax, labels, " x ".join(map(str, variances.index.names)))
+    ax.set_xlabel(f"Residual of {response}", **PLAIN)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=9)
+    return figure
+
+
+def plot_discrepant(
+    ax: Axes | None, tables: Mapping[str, pd.DataFrame], alpha: float, response: str
+) -> Figure:
+    limit = _MAX_LEVELS_PER_FACTOR if len(tables) > 1 else None
+    shown = {name: table.iloc[:limit] for name, table in tables.items()}
+    labels = [f"{name} {spell_level(level)}" for name, t in shown.items() for level in t.index]
+    sizes = np.concatenate([table["mean_abs_residual"] for table in shown.values()])
+    marked = np.concatenate([table["discrepant"] for table in shown.values()])
+    figure, (ax,) = panels(ax, row_size(labels, 5.2, row=0.28))
+    ax.barh(np.arange(len(sizes)), sizes, 0.65, color=np.where(marked, ORANGE, "0.7").tolist())
+    for row in np.flatnonzero(marked):
+        ax.annotate("*", (sizes[row], row), (3, -3), textcoords="offset points", va="center")
+    for edge in np.cumsum([len(table) for table in shown.values()])[:-1]:
+        ax.axhline(edge - 0.5, color="black", linewidth=0.6)
+    every = next(iter(tables.values()))
+    ax.axvline(np.average(every["mean_abs_residual"], weights=every["nobs"]), color=GREY, ls=":")
+    name_rows(ax, labels)
+    ax.set_xlabel(f"Mean absolute residual of {response}", **PLAIN)
+    cut = (
+        f"; the {limit} largest of a factor" if len(labels) < sum(map(len, tables.values())) else ""
+    )
+    caption(ax, f"* discrepant at alpha = {alpha:g}; dotted: all plots{cut}")
+    return figure

@@ -1,0 +1,122 @@
+"""Tests of normality on residuals."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import SpecresError, check_choice, check_count
+from .._rng import DEFAULT_SEED, Seed, generator
+from .._typing import Array
+from ..display.view import View
+from ..model.residuals import model_of, null_model, response_of
+from ..numerics.monte_carlo import NullModel
+from ..numerics.normality import NormalityStatistics, normal_scores, standardised_order
+from .base import CHECK_COLUMNS, simulation_fact
+from .noted_table import NotedTable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_ENVELOPE_DRAWS, _MAX_POINTS = 999, 2000
+
+
+class NormalityTable(NotedTable):
+    """What :func:`normality_tests` returns: a DataFrame with ``notes`` and ``plot``."""
+
+    def plot(self, ax: Axes | None = None, *, kind: str = "both") -> Figure:
+        """Draw the "qq" plot, the "pp" plot or "both", with pointwise 95% simulated envelopes."""
+        from ..display.plots.residuals import plot_normality
+
+        check_choice("kind", kind, ("both", "qq", "pp"))
+        return plot_normality(ax, self._details["points"], kind)
+
+
+def normality_tests(
+    fit: Any, *samples: Any, n_sim: int = 9999, rng: Seed = DEFAULT_SEED
+) -> NormalityTable:
+    """Shapiro-Wilk and Kolmogorov-Smirnov (Lilliefors) tests of the residuals.
+
+    `pvalue` is the textbook's, which takes residuals as independent. `pvalue_exact` comes from
+    simulating this design's residuals under normal errors of equal variance; unequal variances
+    can therefore make it small too.
+
+    Parameters
+    ----------
+    fit : statsmodels OLS results, or samples
+        One sample, or several (as more arguments, a list or a mapping), each centred on its mean.
+    n_sim : int
+        The number of simulated trials; the least exact p-value is ``1 / (1 + n_sim)``.
+    rng : int, numpy Generator or None
+
+    Returns
+    -------
+    DataFrame
+        With ``notes``, ``summary()`` and ``plot()``.
+
+    Examples
+    --------
+    >>> import specres as sr
+    >>> sr.normality_tests(sr.datasets.load_mice())["statistic"].round(5)
+    shapiro-wilk          0.98317
+    kolmogorov-smirnov    0.12737
+    Name: statistic, dtype: float64
+    """
+    n_sim, random = check_count("n_sim", n_sim), generator(rng)
+    model = model_of([fit, *samples] if samples else fit, samples_allowed=True)
+    used, notes = model.solver.residual_share > 0, list(model.layout.notes)
+    if used.sum() < 3:
+        raise SpecresError(
+            f"A test of normality needs 3 or more residuals; there are {used.sum()}."
+        )
+    if not used.all():
+        notes.append(f"{(~used).sum()} plots are fitted exactly, and are left out.")
+    statistics, null = NormalityStatistics(used), null_model(model)
+    observed = statistics(model.residuals[None])[0]
+    table = pd.DataFrame(np.nan, index=list(statistics.names), columns=CHECK_COLUMNS)
+    table["statistic"] = [1 - observed[0], observed[1]]
+    table["pvalue_exact"] = null.pvalues(statistics, observed, n_sim, random)
+    if table["pvalue_exact"].isna().any():
+        notes.append("With so few residual degrees of freedom the test has no information.")
+    textbook = _textbook(model.residuals[used], notes)
+    table["pvalue"] = np.where(table["pvalue_exact"].isna(), np.nan, textbook)
+    facts = (("Residuals", f"{used.sum()}, of {response_of(model)}"), simulation_fact(n_sim))
+    points = _plot_points(model.residuals, used, null, random)
+    return NormalityTable._build(table, View("Normality", facts, notes=tuple(notes)), points=points)
+
+
+def _textbook(residuals: Array, notes: list[str]) -> list[float]:
+    from scipy.stats import shapiro
+    from statsmodels.stats.diagnostic import lilliefors
+
+    scaled = residuals / residuals.std()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # said in the note below instead
+        shapiro_p = float(shapiro(scaled).pvalue)
+    if len(scaled) > 5000:
+        notes.append("The textbook Shapiro-Wilk p-value is unreliable beyond 5,000 residuals.")
+    if len(scaled) < 4:
+        notes.append("Lilliefors' table starts at 4 values, so it gives no textbook p-value.")
+        return [shapiro_p, np.nan]
+    lilliefors_p = float(lilliefors(scaled)[1])
+    if not 0.00101 < lilliefors_p < 0.9899:
+        notes.append("Lilliefors' table ends at 0.001 and 0.99: its p-value here is that bound.")
+    return [shapiro_p, lilliefors_p]
+
+
+def _plot_points(
+    residuals: Array, used: Array, null: NullModel, rng: np.random.Generator
+) -> pd.DataFrame:
+    n = int(used.sum())
+    ranks = np.unique(np.linspace(0, n - 1, min(n, _MAX_POINTS)).round().astype(int))
+    draws = null.residuals(_ENVELOPE_DRAWS if n < 20_000 else 199, rng)
+    simulated = np.vstack([standardised_order(e[:, used])[:, ranks] for e in draws])
+    lower, upper = np.quantile(simulated, [0.025, 0.975], axis=0)
+    observed = standardised_order(residuals[used])[ranks]
+    return pd.DataFrame(
+        {"normal": normal_scores(n)[ranks], "observed": observed, "lower": lower, "upper": upper}
+    )

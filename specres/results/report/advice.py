@@ -1,0 +1,136 @@
+"""Plain sentences on what a report's results can be trusted for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._levels import spell_level
+from ...display.view import spell_pvalue
+from ...model.trial import Trial
+from .sections import CHANGED, Section
+
+
+def _names(labels: Iterable[Any], limit: int = 8) -> str:
+    spelled = [spell_level(label) for label in labels]
+    rest = f" and {len(spelled) - limit} more" if len(spelled) > limit else ""
+    return "; ".join(spelled[:limit]) + rest
+
+
+def _exact_p(section: Section, test: str) -> float:
+    return np.nan if section.result is None else float(section.result.loc[test, "pvalue_exact"])
+
+
+def advise(trial: Trial, sections: Mapping[str, Section], alpha: float) -> tuple[str, ...]:
+    normal_p = _exact_p(sections["normality"], "shapiro-wilk")
+    # Either test counts, as in suggest_transformation: each finds what the other misses.
+    bartlett, levene = (_exact_p(sections["variances"], test) for test in ("bartlett", "levene"))
+    unequal = bartlett <= alpha or levene <= alpha
+    return (
+        _overall(trial, sections["anova"], alpha),
+        _normality(normal_p, alpha),
+        _variances(bartlett, levene, normal_p <= alpha, alpha),
+        *_remedy(sections["transformation"], unequal),
+        *_discrepant(trial, sections["discrepant"], alpha),
+        *_contrasts(sections["contrasts"], unequal),
+        *_letters(sections["means"]),
+    )
+
+
+def _overall(trial: Trial, anova: Section, alpha: float) -> str:
+    p, title = anova.result.loc[trial.treatment_row, "PR(>F)"], trial.levels.title
+    if np.isnan(p):
+        return f"The levels of {title} span error strata, so they have no one overall F test."
+    if p < alpha:
+        return f"The means of {title} differ (F test, p = {spell_pvalue(p)})."
+    return (
+        f"The F test does not show that the means of {title} differ (p = {spell_pvalue(p)}), "
+        "which does not show that they are equal."
+    )
+
+
+def _normality(p: float, alpha: float) -> str:
+    if np.isnan(p):
+        return "Normality could not be checked in this design."
+    evidence = f"(Shapiro-Wilk, exact p = {spell_pvalue(p)})"
+    if p > alpha:
+        return f"Nothing speaks against normal errors {evidence}."
+    return (
+        f"The residuals do not look normal {evidence}. Outliers, skewness or unequal variances can "
+        "each cause this: see the Q-Q plot, and distrust p-values close to alpha."
+    )
+
+
+def _variances(bartlett: float, levene: float, not_normal: bool, alpha: float) -> str:
+    tests = {"Bartlett": bartlett, "Levene": levene}
+    known = [f"{name} {spell_pvalue(p)}" for name, p in tests.items() if not np.isnan(p)]
+    if not known:
+        return "Whether the variances are equal could not be checked in this design."
+    evidence = f"(exact p: {', '.join(known)})"
+    if not (bartlett <= alpha or levene <= alpha):
+        return (
+            f"The tests do not show unequal variances {evidence}, though with few replicates they "
+            "miss all but large differences."
+        )
+    agreed = not (bartlett > alpha or levene > alpha)
+    doubt = not_normal and not levene <= alpha
+    return (
+        f"The variances {'differ' if agreed else 'probably differ'} {evidence}. The F test and all "
+        "letters use the pooled error, which is then too small for the noisy levels and too "
+        "large for the quiet ones."
+        + (" Bartlett's test may be reacting to errors that are not normal." if doubt else "")
+    )
+
+
+def _remedy(transformation: Section, unequal: bool) -> Iterator[str]:
+    advice = transformation.result
+    if advice is not None and advice.heteroscedasticity == "regular":
+        yield (
+            f"The variance rises with the mean. This report is on the scale you fitted; consider "
+            f"refitting as {advice.formula}"
+        )
+    elif unequal:
+        yield (
+            "No transformation is seen to mend this. Rely on contrasts with specific errors, or on "
+            "PairwiseComparisons with error='specific'."
+        )
+
+
+def _discrepant(trial: Trial, section: Section, alpha: float) -> Iterator[str]:
+    for factor in trial.model.layout.factors:
+        table = section.result.discrepant(factor.name, alpha)
+        if table["discrepant"].any():
+            yield (
+                f"Residuals are unusually large for {factor.column} "
+                f"{_names(table.index[table['discrepant']])}. Check those plots' records; do not "
+                "drop them on this evidence alone."
+            )
+
+
+def _contrasts(section: Section, unequal: bool) -> Iterator[str]:
+    if section.result is None:
+        return
+    conclusions = section.view.tables[0].frame["conclusion"]
+    changed = conclusions.index[conclusions.str.startswith(CHANGED)]
+    if len(changed):
+        choice = (
+            "Given the checks above, rely on the specific error."
+            if unequal
+            else "The specific error holds whatever the variances; the pooled one is more "
+            "powerful, but holds only if they are equal. Report the one you planned to use."
+        )
+        yield f"The choice of error changes the conclusion for {_names(changed)}. {choice}"
+    elif (conclusions != "one error only").any():
+        yield "No contrast's conclusion depends on the choice of error."
+
+
+def _letters(section: Section) -> Iterator[str]:
+    if section.result is not None:
+        counts = section.result[["orthogonal", "min-within"]].nunique()
+        yield (
+            f"Groups found: {counts.iloc[1]} by min-within, which guards against false groups, and "
+            f"{counts.iloc[0]} by the orthogonal method, which does not. To claim that two levels "
+            "differ, use Tukey's letters."
+        )

@@ -1,0 +1,233 @@
+"""analyze() and the report that it returns."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..._contrasts.resolve import suits
+from ..._errors import SpecresError, check_alpha, check_choice, check_count
+from ..._rng import DEFAULT_SEED, Seed, generator
+from ..._version import __version__
+from ...display import html
+from ...display.text import to_text
+from ...display.view import SCREEN_ROWS, View
+from ...model.roles import AtArgument, BlockArgument, FactorArgument
+from ...model.trial import Trial
+from ..base import Result
+from ..method_table import LETTER_METHODS
+from ..pairwise import check_control
+from . import sections
+from .advice import advise
+from .sections import Section
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+METHODS = (*LETTER_METHODS, "dunnett")
+_SUFFIXES = (".html", ".htm", ".xlsx", ".txt")
+
+
+class Report(Result):
+    """What :func:`analyze` returns. Print it, show it in a notebook, or `save` it."""
+
+    def __init__(self, trial: Trial, parts: Mapping[str, Section], alpha: float) -> None:
+        self._title = f"{trial.response} by {trial.levels.title}"
+        self._advice = advise(trial, parts, alpha)
+        footer = (f"Analysed with specres {__version__}, at alpha = {alpha:g}.",)
+        design = sections.design(trial).view
+        self._sections = {
+            "design": Section(replace(design, notes=design.notes + footer)),
+            "advice": Section(View("What to trust", sentences=self._advice)),
+        }
+        # Each fact and note is shown once, where it first applies.
+        seen: set[Any] = {*design.facts, *design.notes}
+        for name, section in parts.items():
+            facts = tuple(fact for fact in section.view.facts if fact not in seen)
+            notes = tuple(note for note in section.view.notes if note not in seen)
+            self._sections[name] = replace(
+                section, view=replace(section.view, facts=facts, notes=notes)
+            )
+            seen |= {*facts, *notes}
+        self._freeze([*design.notes, *(n for part in parts.values() for n in part.view.notes)])
+
+    def summary(self) -> pd.DataFrame:
+        """The analysis of variance."""
+        return self._sections["anova"].result.copy()
+
+    @property
+    def advice(self) -> tuple[str, ...]:
+        """The sentences on what to trust."""
+        return self._advice
+
+    @property
+    def results(self) -> dict[str, Any]:
+        """The result behind each section; None where a section does not apply.
+
+        The keys are "anova", "normality", "variances", "transformation", "contrasts", "means",
+        "groups", "discrepant" and, if a pairwise `method` was given, "pairs".
+        """
+        return {
+            name: part.result if isinstance(part.result, Result) else copy.deepcopy(part.result)
+            for name, part in self._sections.items()
+            if name not in ("design", "advice")
+        }
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the means with their intervals and letters. `results` has the other plots."""
+        means = self._sections["means"]
+        if means.result is None:
+            raise SpecresError(f"There is no plot of the means. {means.view.sentences[0]}")
+        return means.result.plot(ax)
+
+    def _view(self) -> View:
+        return self._sections["design"].view
+
+    def _text(self, max_rows: int | None) -> str:
+        return "\n\n\n".join(to_text(part.view, max_rows) for part in self._sections.values())
+
+    def __repr__(self) -> str:
+        return self._text(SCREEN_ROWS)
+
+    def _for_command(
+        self, file: str, doubts: Sequence[str], reword: Callable[[str], str]
+    ) -> Report:
+        """A copy that names the file and the doubts on reading it, with its hints reworded."""
+        design = self._view()
+        design = replace(
+            design, facts=(("File", file), *design.facts), notes=(*doubts, *design.notes)
+        )
+        parts = {}
+        for name, part in (self._sections | {"design": Section(design)}).items():
+            notes, sentences = (
+                tuple(map(reword, t)) for t in (part.view.notes, part.view.sentences)
+            )
+            parts[name] = replace(part, view=replace(part.view, notes=notes, sentences=sentences))
+        report = copy.copy(self)
+        vars(report)["_sections"] = parts
+        return report
+
+    def _illustrated(self) -> list[tuple[str, View, list[tuple[bytes, int]]]]:
+        try:
+            from ...display.plots.canvas import to_png
+        except ImportError as error:
+            parts = [(name, part.view) for name, part in self._sections.items()]
+            parts[0] = ("design", replace(self._view(), notes=(*self._view().notes, str(error))))
+            return [(name, view, []) for name, view in parts]
+        return [
+            (name, part.view, [to_png(part.plot)] if part.plot else [])
+            for name, part in self._sections.items()
+        ]
+
+    def _body(self, max_rows: int | None) -> str:
+        return "\n".join(
+            html.to_html(
+                view, [html.image(png, f"Plot: {view.title}", w) for png, w in images], max_rows
+            )
+            for _, view, images in self._illustrated()
+        )
+
+    def _repr_html_(self) -> str:
+        return self._body(SCREEN_ROWS)
+
+    def to_html(self) -> str:
+        """The report as one self-contained HTML page, plots included."""
+        return html.page(self._title, self._body(None))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as a web page (.html), a workbook (.xlsx) or plain text (.txt)."""
+        target = check_output(path)
+        suffix = target.suffix.lower()
+        if suffix == ".xlsx":
+            from ...display.workbook import to_workbook
+
+            content = to_workbook(self._illustrated())
+        elif suffix == ".txt":
+            content = (self._text(None) + "\n").encode()
+        else:
+            content = self.to_html().encode()
+        try:
+            target.write_bytes(content)
+        except OSError as error:
+            raise SpecresError(
+                f"Cannot write {str(target)!r}: {error.strerror}. Close it if it is open in "
+                "another program, or choose another name."
+            ) from None
+
+
+def check_output(path: str | os.PathLike[str]) -> Path:
+    target = Path(path)
+    if target.suffix.lower() not in _SUFFIXES:
+        raise SpecresError(
+            f"Cannot tell a format from the name {str(target)!r}. End it in .html, .xlsx or .txt."
+        )
+    if not target.parent.is_dir():
+        raise SpecresError(f"The folder {str(target.parent)!r} does not exist. Create it first.")
+    return target
+
+
+def analyze(
+    fit: Any,
+    contrasts: Any = None,
+    *,
+    factor: FactorArgument = None,
+    block: BlockArgument = None,
+    at: AtArgument = None,
+    families: Mapping[Any, Sequence[Hashable]] | None = None,
+    method: str | None = None,
+    control: Any = None,
+    alpha: float = 0.05,
+    n_sim: int = 9999,
+    rng: Seed = DEFAULT_SEED,
+) -> Report:
+    """Run the whole analysis of a trial, and say in plain sentences what to trust.
+
+    The report has the design as understood, the analysis of variance, the assumption checks, the
+    contrasts under both errors, the means with orthogonal, min-within and Tukey letters, and the
+    discrepant treatments and blocks. The checks never change a method; a section that does not
+    apply says why.
+
+    Parameters
+    ----------
+    fit, contrasts, factor, block, at, families
+        As in :class:`SpecificResidueANOVA`. Without `contrasts`, those of a coding in the formula
+        are tested, if it has one.
+    method : str, optional
+        A further method of :class:`HomogeneousGroups` or :class:`PairwiseComparisons`, shown in
+        full and beside the standard letters.
+    control : level, optional
+        For ``method="dunnett"``.
+    alpha, n_sim, rng
+        As in :func:`suggest_transformation`.
+
+    Examples
+    --------
+    >>> from statsmodels.formula.api import ols
+    >>> import specres as sr
+    >>> report = sr.analyze(ols("y ~ C(variety) + C(block)", sr.datasets.load_potato()).fit())
+    >>> report.advice[0]
+    'The means of variety differ (F test, p = 7.7e-06).'
+    """
+    alpha, n_sim = check_alpha(alpha), check_count("n_sim", n_sim)
+    generator(rng)
+    check_choice("method", method, (None, *METHODS))
+    check_control(method, control)
+    trial = Trial(fit, factor, block, at, suits=suits(contrasts))
+    if control is not None:
+        trial.levels.position(control, "control")
+    planned = sections.contrasts(trial, contrasts, families, alpha)  # first: it may refuse them
+    parts = {
+        "anova": sections.anova(trial),
+        **sections.checks(trial, alpha, n_sim, rng),
+        "contrasts": planned,
+        **sections.means(trial, method, control, alpha),
+        "discrepant": sections.discrepant(trial, alpha, n_sim, rng),
+    }
+    return Report(trial, parts, alpha)

@@ -1,0 +1,248 @@
+"""Whether a transformation would make the variances equal."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import check_alpha, check_count
+from .._rng import DEFAULT_SEED, Seed, generator
+from .._typing import Array
+from ..display.view import Table, View, spell_pvalue
+from ..model.layout import Layout
+from ..model.residuals import model_of, null_model, response_of, variance_grouping
+from ..model.roles import AtArgument, BlockArgument, FactorArgument
+from ..model.spelling import column_of
+from ..numerics.box_cox import BoxCox, mean_variance_slope
+from ..numerics.variances import VarianceStatistics
+from .base import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+POWERS = {"none": 1.0, "sqrt": 0.5, "log": 0.0, "reciprocal": -1.0}
+
+
+class TransformationAdvice(Result):
+    """What :func:`suggest_transformation` returns."""
+
+    def __init__(
+        self,
+        fit: Any,
+        roles: tuple[FactorArgument, BlockArgument, AtArgument],
+        alpha: float,
+        n_sim: int,
+        rng: np.random.Generator,
+    ) -> None:
+        model = model_of(fit)
+        layout, grouping = model.layout, variance_grouping(fit, model, *roles)
+        self._alpha, self._shift = alpha, _shift(layout.y)
+        y = layout.y + self._shift
+        box_cox = BoxCox(y, model.solver.residuals, model.df_resid)
+        self._profile = box_cox.profile(alpha)
+
+        df = grouping.total(model.solver.residual_share)
+        means = grouping.total(y) / grouping.total(np.ones(model.n))
+        variances = grouping.total(model.residuals**2) / df
+        varies = variances > model.noise**2
+        self._points = means[varies], variances[varies]
+        self._slope = mean_variance_slope(*self._points, df[varies])
+
+        statistics = VarianceStatistics(grouping.of_plot)
+
+        candidates = [model.residuals, *map(box_cox.residuals, list(POWERS.values())[1:])]
+        observed = statistics(np.array(candidates))
+        pvalues = null_model(model).pvalues(statistics, observed, n_sim, rng)
+        lower, upper = self._profile.interval
+        columns = {
+            "power": list(POWERS.values()),
+            "log_likelihood": [
+                box_cox.log_likelihood(p) - self._profile.peak for p in POWERS.values()
+            ],
+            "in_interval": [lower <= power <= upper for power in POWERS.values()],
+            "pvalue_bartlett": pvalues[:, statistics.names.index("bartlett")],
+            "pvalue_levene": pvalues[:, statistics.names.index("levene")],
+            "formula": [_formula(layout, name, self._shift) for name in POWERS],
+        }
+        self._table = pd.DataFrame(columns, pd.Index(POWERS, name="transformation"))
+        self._unequal = self._table.filter(like="pvalue").le(alpha).any(axis=1)
+        self._kind, self._choice = self._decide()
+        self._facts = (("Response", response_of(model)), ("Variances by", grouping.levels.title))
+        self._freeze([*layout.notes, *grouping.notes, *self._own_notes(layout, varies)])
+
+    def _decide(self) -> tuple[str, str]:
+        table, slope, alpha = self._table, self._slope, self._alpha
+        best = str(table["log_likelihood"].idxmax())
+        unequal = self._unequal
+        rising = slope.slope > 0 and slope.pvalue <= alpha
+        cured = unequal["none"] and not unequal[best] and not slope.slope <= 0
+        if best != "none" and not table.loc["none", "in_interval"] and (rising or cured):
+            return "regular", best
+        return "irregular" if unequal["none"] else "none", "none"
+
+    def _own_notes(self, layout: Layout, varies: Array) -> list[str]:
+        notes, table = [], self._table
+        if self._shift:
+            lowest = layout.y.min()
+            notes.append(
+                f"The response has {'negative values' if lowest < 0 else 'zeros'}, so "
+                f"{self._shift:.12g} is added before transforming. The best power depends on that "
+                "constant" + (", and on an origin that is arbitrary here." if lowest < 0 else ".")
+            )
+        if not varies.all():
+            notes.append("Levels with zero variance are left out of the slope.")
+        if column_of(layout.response) is None:
+            notes.append(f"These would be applied on top of {layout.response}.")
+        if table.filter(like="pvalue").isna().all(axis=None):
+            notes.append("These data give no test of whether the variances are equal.")
+        if self._kind == "regular" and self._unequal[self._choice]:
+            notes.append("The variances still differ once transformed: use specific residues too.")
+        if self._choice == "reciprocal":
+            notes.append("The reciprocal reverses the order of the means.")
+        if self._kind != "regular" and not table.loc["none", "in_interval"]:
+            notes.append(
+                "Box-Cox prefers another scale, but the variance does not clearly follow the mean. "
+                "Skewed errors or effects that multiply rather than add can cause this."
+            )
+        return notes
+
+    @property
+    def transformation(self) -> str:
+        """One of "none", "sqrt", "log" and "reciprocal"."""
+        return self._choice
+
+    @property
+    def heteroscedasticity(self) -> str:
+        """One of "regular" (transform), "irregular" (use specific residues) and "none" found."""
+        return self._kind
+
+    @property
+    def formula(self) -> str:
+        """The formula to refit; it needs ``import numpy as np``."""
+        return str(self._table.loc[self._choice, "formula"])
+
+    @property
+    def slope(self) -> float:
+        """Of log variance on log mean: 1 points to the root, 2 to the log, 4 to the reciprocal."""
+        return self._slope.slope
+
+    @property
+    def power(self) -> float:
+        """The Box-Cox estimate, sought between -3 and 3."""
+        return self._profile.power
+
+    @property
+    def power_interval(self) -> tuple[float, float]:
+        """The 1 - alpha likelihood interval for `power`; infinite where it passes -3 or 3."""
+        return self._profile.interval
+
+    @property
+    def shift(self) -> float:
+        """What is added to a response that has zeros or negative values; otherwise 0."""
+        return self._shift
+
+    def summary(self) -> pd.DataFrame:
+        """A row per candidate; the p-values are exact tests of equal variances after it."""
+        return self._table.copy()
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the variances against the means, and the Box-Cox profile."""
+        from ..display.plots.transformation import plot_transformation
+
+        return plot_transformation(ax, *self._points, self._slope, self._profile, POWERS)
+
+    def _verdict(self) -> str:
+        if self._kind == "regular":
+            return (
+                f"The variance rises with the mean (regular heteroscedasticity). Use the "
+                f"{self._choice} transformation: refit as {self.formula}"
+            )
+        if self._kind == "irregular":
+            return (
+                "The variances differ, but not in step with the mean (irregular "
+                "heteroscedasticity), so a transformation will not mend it. Use specific "
+                "residues."
+            )
+        return "No transformation is called for: nothing shows that one would even out variances."
+
+    def _view(self) -> View:
+        fit, (lower, upper) = self._slope, self._profile.interval
+        slope = "needs three different means"
+        if not np.isnan(fit.slope):
+            slope = f"{fit.slope:.3g} (standard error {fit.std_err:.2g}"
+            slope += f", p = {spell_pvalue(fit.pvalue)})"
+        interval = f"{lower:.2f} to {upper:.2f}".replace("-inf", "below -3").replace(
+            "inf", "above 3"
+        )
+        facts = (
+            *self._facts,
+            ("Slope of log variance on log mean", slope),
+            (
+                "Box-Cox power",
+                f"{self.power:.2f} ({100 * (1 - self._alpha):g}% interval {interval})",
+            ),
+        )
+        shown = self._table.drop(columns="formula")
+        table = Table("Candidates, with exact tests of equal variances after each", shown)
+        return View("Transformation", facts, (table,), self.notes, (self._verdict(),))
+
+
+def suggest_transformation(
+    fit: Any,
+    *,
+    factor: FactorArgument = None,
+    block: BlockArgument = None,
+    at: AtArgument = None,
+    alpha: float = 0.05,
+    n_sim: int = 9999,
+    rng: Seed = DEFAULT_SEED,
+) -> TransformationAdvice:
+    """Choose among no transformation, the square root, the log and the reciprocal.
+
+    The candidate with the highest Box-Cox likelihood is suggested if the power 1 lies outside
+    the likelihood interval, and the variance follows the mean: its slope is significantly
+    positive, or is positive and the candidate removes a significant difference in variances
+    (by Bartlett's or Levene's exact test). That is regular heteroscedasticity. Any other
+    significant difference is irregular, and calls for :class:`SpecificResidueANOVA`.
+
+    Parameters
+    ----------
+    fit : statsmodels OLS results
+    factor, block, at, n_sim, rng
+        As in :func:`variance_tests`.
+    alpha : float
+
+    Examples
+    --------
+    >>> from statsmodels.formula.api import ols
+    >>> import specres as sr
+    >>> advice = sr.suggest_transformation(ols("y ~ C(origin)", sr.datasets.load_tea()).fit())
+    >>> advice.transformation, advice.formula
+    ('none', 'y ~ C(origin)')
+    """
+    return TransformationAdvice(
+        fit, (factor, block, at), check_alpha(alpha), check_count("n_sim", n_sim), generator(rng)
+    )
+
+
+def _shift(y: Array) -> float:
+    """What lifts the least value to 1 for counts, else to half its gap to the next value."""
+    distinct = np.unique(y)
+    if distinct[0] > 0:
+        return 0.0
+    margin = 1.0 if not (distinct % 1).any() else (distinct[1] - distinct[0]) / 2
+    return float(round(margin - distinct[0], 1 - int(np.floor(np.log10(margin)))))
+
+
+def _formula(layout: Layout, name: str, shift: float) -> str:
+    y = f"{layout.response} + {shift:.15g}" if shift else layout.response
+    left = {
+        "none": layout.response,
+        "sqrt": f"np.sqrt({y})",
+        "log": f"np.log({y})",
+        "reciprocal": f"I(1 / ({y}))" if shift else f"I(1 / {y})",
+    }
+    return f"{left[name]} ~ {layout.right_side}"

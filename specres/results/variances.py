@@ -1,0 +1,149 @@
+"""Tests of equal variances on residuals."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._errors import check_choice, check_count, listing
+from .._rng import DEFAULT_SEED, Seed, generator
+from .._typing import Array
+from ..display.view import Table, View
+from ..distributions import hartley_sf
+from ..model.residuals import model_of, null_model, response_of, variance_grouping
+from ..model.roles import AtArgument, BlockArgument, FactorArgument
+from ..numerics.multiplicity import f_sf
+from ..numerics.variances import VarianceStatistics
+from .base import CHECK_COLUMNS, simulation_fact
+from .noted_table import NotedTable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class VarianceTable(NotedTable):
+    """What :func:`variance_tests` returns: a DataFrame with ``variances``, ``notes``, ``plot``."""
+
+    @property
+    def variances(self) -> pd.Series:
+        """The sample variance of each level's residuals."""
+        return self._details["variances"].copy()
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw each level's residuals and their standard deviation."""
+        from ..display.plots.residuals import plot_spread
+
+        return plot_spread(ax, **self._details)
+
+
+def variance_tests(
+    fit: Any,
+    *samples: Any,
+    factor: FactorArgument = None,
+    block: BlockArgument = None,
+    at: AtArgument = None,
+    center: str = "median",
+    n_sim: int = 9999,
+    rng: Seed = DEFAULT_SEED,
+) -> VarianceTable:
+    """Bartlett's, Box's, Hartley's and Levene's tests that the treatments' variances are equal.
+
+    `pvalue` is the textbook's, which takes each treatment's residuals as an independent sample.
+    `pvalue_exact` comes from simulating this design's residuals under normal errors. Heavy
+    tails make all but Levene's test reject far too often.
+
+    Parameters
+    ----------
+    fit : statsmodels OLS results, or samples
+        Samples go as more arguments, a list, ``{name: values}`` or the columns of a DataFrame.
+    factor, block, at
+        As in :class:`SpecificResidueANOVA`; `factor` may also be a block.
+    center : {"median", "mean"}
+        What Levene's distances are taken from; "median" is Brown and Forsythe's form.
+    n_sim, rng
+        As in :func:`normality_tests`.
+
+    Returns
+    -------
+    DataFrame
+        With ``variances``, ``notes``, ``summary()`` and ``plot()``.
+
+    Examples
+    --------
+    >>> from statsmodels.formula.api import ols
+    >>> import specres as sr
+    >>> table = sr.variance_tests(ols("y ~ C(origin)", sr.datasets.load_tea()).fit())
+    >>> table.loc[["bartlett", "box"], ["statistic", "pvalue"]].round(4)
+              statistic  pvalue
+    bartlett     0.9650  0.8097
+    box          0.3208  0.8103
+    """
+    check_choice("center", center, ("median", "mean"))
+    n_sim, random = check_count("n_sim", n_sim), generator(rng)
+    model = model_of([fit, *samples] if samples else fit, samples_allowed=True)
+    grouping = variance_grouping(fit, model, factor, block, at)
+    statistics, null = VarianceStatistics(grouping.of_plot, center), null_model(model)
+    levels, notes = grouping.levels, [*model.layout.notes, *grouping.notes]
+    variances = statistics.variances(model.residuals[None])[0]
+    variances[variances <= model.noise**2] = 0
+    observed = statistics(model.residuals[None])[0]
+    informative = null.is_informative(statistics)
+    if not informative.all():
+        which = "Levene's test has" if informative[0] else "These tests have"
+        notes.append(
+            f"{which} no information in this design: with two replicates, or two treatments in "
+            "blocks, the residuals mirror each other."
+        )
+    if not variances.all():
+        constant = [levels.labels[i] for i in np.flatnonzero(variances == 0)]
+        notes.append(
+            f"The residuals of {listing(constant)} have zero variance, so the tests that take "
+            "ratios of variances are undefined. Use Levene's, or leave out a constant control."
+        )
+        observed[:2] = np.nan
+    if informative[2] and np.isnan(observed[2]):
+        notes.append("Levene's test is undefined: within each level the distances are all equal.")
+    if np.ptp(statistics.counts):
+        notes.append("Hartley's test needs equal replication, which these data do not have.")
+        observed[1] = np.nan
+    observed[~informative] = np.nan
+    table = _table(statistics, observed, null.pvalues(statistics, observed, n_sim, random), notes)
+    by_level = pd.DataFrame({"nobs": statistics.counts, "variance": variances}, levels.index())
+    facts = (
+        ("Residuals", f"of {response_of(model)}, by {levels.title}"),
+        ("Levene's distances", f"from each level's {center}"),
+        simulation_fact(n_sim),
+    )
+    used = grouping.of_plot >= 0
+    return VarianceTable._build(
+        table,
+        View("Equal variances", facts, (Table("", by_level, ".variances"),), tuple(notes)),
+        variances=by_level["variance"],
+        level_of_plot=grouping.of_plot[used],
+        residuals=model.residuals[used],
+        response=response_of(model),
+    )
+
+
+def _table(
+    statistics: VarianceStatistics, observed: Array, exact: Array, notes: list[str]
+) -> pd.DataFrame:
+    bartlett, hartley, levene = observed
+    size, df = len(statistics.df), statistics.df
+    box, box_df = statistics.box(bartlett)
+    if np.isnan(box) and not np.isnan(bartlett):
+        notes.append("The variances differ by more than Box's approximation can express.")
+    hartley_df = np.nan if np.isnan(hartley) else df[0]
+    hartley_p = np.nan if np.isnan(hartley) else hartley_sf(hartley, size, df[0])
+    rows = {
+        "bartlett": (bartlett, size - 1, np.nan, special.chdtrc(size - 1, bartlett), exact[0]),
+        # Box's statistic rises with Bartlett's, so the two have one exact p-value.
+        "box": (box, size - 1, box_df, f_sf(box, size - 1, box_df), exact[0]),
+        "hartley": (hartley, hartley_df, hartley_df, hartley_p, exact[1]),
+        "levene": (levene, size - 1, df.sum(), f_sf(levene, size - 1, df.sum()), exact[2]),
+    }
+    return pd.DataFrame(np.array(list(rows.values()), float), list(rows), CHECK_COLUMNS)

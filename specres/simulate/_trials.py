@@ -1,0 +1,66 @@
+"""Simulated responses on a fitted design."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._errors import SpecresError, check_choice, check_count
+from .._progress import progress_bar
+from .._rng import Seed, generator
+from .._typing import Array
+from ..model.layout import occurring_cells
+from ..model.trial import Trial
+from ..numerics.monte_carlo import batch_sizes
+
+# Each has mean 0 and variance 1.
+_ERRORS: dict[str, Callable[[np.random.Generator, tuple[int, int]], Array]] = {
+    "normal": lambda rng, shape: rng.standard_normal(shape),
+    "heavy-tailed": lambda rng, shape: rng.standard_t(5, shape) / np.sqrt(5 / 3),
+    "skewed": lambda rng, shape: rng.standard_exponential(shape) - 1,
+}
+
+
+class Simulation:
+    def __init__(
+        self, trial: Trial, means: Any, sd: Any, errors: str, n_trials: int, rng: Seed
+    ) -> None:
+        check_choice("errors", errors, list(_ERRORS))
+        self.n_trials, self.rng = check_count("n_trials", n_trials), generator(rng)
+        self.means = trial.levels.align(means, "means")
+        by_level = trial.levels.align(np.sqrt(trial.residual.mean_sq) if sd is None else sd, "sd")
+        if (by_level <= 0).any():
+            raise SpecresError("sd must be positive: the standard deviation of a level's plots.")
+        # A plot outside an at= slice takes its level's values too, so the model stays true.
+        cell, _ = occurring_cells(trial.roles.compared, trial.model.n)
+        inside = trial.targets.plot_level >= 0
+        level_of_cell = np.full(cell.max() + 1, -1)
+        level_of_cell[cell[inside]] = trial.targets.plot_level[inside]
+        level = level_of_cell[cell]
+        self._mean = np.append(self.means - self.means.mean(), 0)[level]
+        self._sd = np.append(by_level, np.sqrt(np.mean(by_level**2)))[level]
+        self._draw = _ERRORS[errors]
+        if np.abs(trial.model.solver.residuals(self._mean)).max() > 1e-8 * np.abs(self._mean).max():
+            raise SpecresError(
+                "The model cannot have these means. Add the interaction of the compared factors "
+                "to the formula, or give means without one."
+            )
+
+    def responses(self, width: int, progress: bool | None) -> Iterator[Array]:
+        """Batches of trials x plots; the analysis of one trial takes about `width` numbers."""
+        with progress_bar(self.n_trials, "trials", progress) as bar:
+            for size in batch_sizes(self.n_trials, width):
+                yield self._mean + self._sd * self._draw(self.rng, (size, len(self._sd)))
+                bar.update(size)
+
+
+def rate_columns(rate: Array, n_trials: int, n_sim: float = np.inf) -> dict[str, Array]:
+    """Trials that share one reference sample of `n_sim` share its error too."""
+    return {"rate": rate, "mc_error": np.sqrt(rate * (1 - rate) * (1 / n_trials + 1 / n_sim))}
+
+
+def rejections(pvalues: Array, alpha: float | Array) -> Array:
+    """1 or 0, and NaN where there is no test."""
+    return np.where(np.isnan(pvalues), np.nan, pvalues <= alpha)
