@@ -44,12 +44,14 @@ def helmert(levels: list[Hashable]) -> Named:
     return named
 
 
-def titled(title: str, named: Named, own_names: bool = False) -> tuple[Named, Families]:
+def titled(
+    title: str, named: Named, own_names: bool = False, suffix: str = ""
+) -> tuple[Named, Families]:
     """Put a set under one title: a family, or the contrast's name if there is only one."""
     if len(named) == 1 and not own_names:
-        return {title: next(iter(named.values()))}, {}
+        return {title + suffix: next(iter(named.values()))}, {}
     renamed: Named = {f"{title}: {name}": weights for name, weights in named.items()}
-    return renamed, {title: list(renamed)} if len(renamed) > 1 else {}
+    return renamed, {title + suffix: list(renamed)} if len(renamed) > 1 else {}
 
 
 def polynomial(doses: Any, degree: int | None, nobs: Any) -> Named:
@@ -136,7 +138,10 @@ def factorial(
                     for cell, level in level_of.items()
                 }
             title = " x ".join(names[axis] for axis in axes) + where
-            contrasts, family = titled(title, effect, any(factors[names[axis]] for axis in axes))
+            own_names = any(factors[names[axis]] for axis in axes)
+            # A bare factor name would collide with the row of the term itself.
+            suffix = " effect" if order == 1 and not where else ""
+            contrasts, family = titled(title, effect, own_names, suffix)
             named |= contrasts
             families |= family
     return named, families

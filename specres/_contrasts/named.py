@@ -235,12 +235,12 @@ class Contrasts(FormulaicCoding):
         --------
         >>> cells = {"none": (0, 0), "n": (1, 0), "k": (0, 1), "nk": (1, 1)}
         >>> Contrasts.factorial(cells, ["N", "K"]).weights
-                 N    K  N x K
+               N effect  K effect  N x K
         level
-        none  -0.5 -0.5    1.0
-        n      0.5 -0.5   -1.0
-        k     -0.5  0.5   -1.0
-        nk     0.5  0.5    1.0
+        none       -0.5      -0.5    1.0
+        n           0.5      -0.5   -1.0
+        k          -0.5       0.5   -1.0
+        nk          0.5       0.5    1.0
         """
         own = cls._by_factor(factors)
         named, families = builders.factorial(builders.read_cells(cells, len(own)), own, "")
@@ -254,7 +254,7 @@ class Contrasts(FormulaicCoding):
 
         >>> cells = [("urea", 50), ("urea", 100), ("manure", 50), ("manure", 100)]
         >>> Contrasts.nested(cells, ["source", "dose"]).names
-        ('source', 'dose within urea', 'dose within manure')
+        ('source effect', 'dose within urea', 'dose within manure')
         """
         own = cls._by_factor(factors)
         named, families = builders.nested(builders.read_cells(cells, len(own)), own)

@@ -3,21 +3,15 @@
 from __future__ import annotations
 
 import textwrap
-import unicodedata
 
-from .view import SCREEN_ROWS, Cells, View, cells_of
+from .view import SCREEN_ROWS, Cells, View, cells_of, printable
 
 _WIDTH = 96
 
 
-def _printable(text: str) -> str:
-    """Spell out control characters, so that a label cannot move a terminal's cursor."""
-    return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
-
-
 def _wrap(text: str, first: str = "", rest: str = "") -> str:
     return textwrap.fill(
-        _printable(text),
+        printable(text),
         _WIDTH,
         initial_indent=first,
         subsequent_indent=rest,
@@ -27,7 +21,7 @@ def _wrap(text: str, first: str = "", rest: str = "") -> str:
 
 
 def _table(cells: Cells) -> str:
-    rows = [[_printable(cell) for cell in row] for row in (cells.header, *cells.rows)]
+    rows = [[printable(cell) for cell in row] for row in (cells.header, *cells.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(
@@ -40,13 +34,13 @@ def _table(cells: Cells) -> str:
 
 
 def to_text(view: View, max_rows: int | None = SCREEN_ROWS) -> str:
-    title = _printable(view.title)
+    title = printable(view.title)
     facts = [_wrap(f"{name}: {value}", rest="  ") for name, value in view.facts]
     parts = ["\n".join([title, "=" * len(title), *facts])]
     if view.sentences:
         parts.append("\n".join(_wrap(sentence, "- ", "  ") for sentence in view.sentences))
     for table in view.tables:
-        caption = f"{_printable(table.caption)}\n" if table.caption else ""
+        caption = f"{printable(table.caption)}\n" if table.caption else ""
         parts.append(caption + _table(cells_of(table, max_rows)))
     if view.notes:
         parts.append("\n".join(_wrap(note, "Note: ", "  ") for note in view.notes))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +42,11 @@ class Cells:
     numeric: list[bool]
     n_labels: int
     footer: str
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which could move a terminal's cursor or break a workbook."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\ufffe\uffff]", lambda match: ascii(match[0])[1:-1], text)
 
 
 def has_labels(frame: pd.DataFrame) -> bool:

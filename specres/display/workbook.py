@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime
 import io
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,9 +15,8 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from .._levels import spell_level
-from .view import Table, View, has_labels, is_pvalue
+from .view import Table, View, has_labels, is_pvalue, printable
 
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _TEXT_COLUMNS, _CHARACTERS_PER_LINE, _PIXELS_PER_ROW = 8, 110, 20
 
 
@@ -36,7 +34,7 @@ class _Sheet:
         if value is None or is_date or isinstance(value, int | float):
             cell.value = value
         else:
-            cell.value = _NOT_IN_XML.sub(lambda match: ascii(match[0])[1:-1], spell_level(value))
+            cell.value = printable(spell_level(value))
             # The type keeps "=A1" text in the file; the prefix, when someone edits the cell.
             cell.data_type, cell.quotePrefix = "s", cell.value.startswith(tuple("=+-@"))
         if bold:

@@ -30,6 +30,9 @@ class NotedTable(pd.DataFrame):
         pd.DataFrame.__init__(table, self.copy())
         return table
 
+    def __copy__(self: Noted, deep: bool = True) -> Noted:
+        return self.__deepcopy__()
+
     @property
     def _constructor(self) -> type[pd.DataFrame]:
         return pd.DataFrame

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from ..._levels import spell_level
+from ..view import printable
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -57,7 +58,7 @@ def spelled(labels: Sequence[Any]) -> list[str]:
     def fitting(text: str) -> str:
         # The end of a long name often carries its number, so the middle goes.
         half = _LABEL_WIDTH // 2
-        text = " ".join(text.split())
+        text = printable(" ".join(text.split()))
         return text if len(text) <= _LABEL_WIDTH else f"{text[: half - 1]}…{text[-half:]}"
 
     return [fitting(spell_level(label)) for label in labels]

@@ -1,0 +1,171 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import specres as sr
+from specres._cli import main
+from tests.trials import BLOCKS, SPLIT_PLOT, block_trial, r_trial
+
+POTATO_ROW = "7 793.9257 113.4180 9.1171"
+FORMULA = "y ~ C(variety) + C(block)"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    sr.datasets.load_potato().to_csv("potato.csv", index=False)
+
+    def call(*arguments):
+        status = main(arguments)
+        out, err = capsys.readouterr()
+        return status, " ".join(out.split()), err
+
+    return call
+
+
+def test_runs_as_a_module(run):
+    command = [sys.executable, "-m", "specres", "potato.csv", FORMULA]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert POTATO_ROW in " ".join(done.stdout.split())
+    assert not done.stderr
+
+
+@pytest.mark.parametrize(
+    ("names", "formula"),
+    [
+        (["class", "block", "yield"], "yield ~ C(class) + C(block)"),
+        (["Seed lot", "Rep no.", "Grain yield"], "Grain yield ~ Seed lot + C(Rep no.)"),
+        (["Variedade", "Repetição", "Yield (t/ha)"], "Yield (t/ha) ~ C(Variedade) + C(Repetição)"),
+        (["trt", "block", "grower's %"], "grower's % ~ C(trt) + C(block)"),
+        (["trt", "block", "yield"], "Q('yield') ~ C(trt) + C(block)"),
+        (["trt", "block", "2024"], "2024 ~ C(trt) + C(block)"),
+        (["my trt", "block", "y"], "y ~ C(`my trt`) + C(block)"),
+    ],
+)
+def test_column_names_just_work(run, names, formula):
+    data = sr.datasets.load_potato().set_axis(names, axis=1)
+    data.assign(C="x", np="y").to_csv("named.csv", index=False, sep=";", decimal=",")
+    status, out, _ = run("named.csv", formula, "--decimal", ",")
+    assert status == 0
+    assert POTATO_ROW in out
+    assert f"Response: {names[2]} Treatment: {names[0]}" in out
+
+
+def test_file_contents_are_never_evaluated(run, tmp_path):
+    code = "open('touched', 'w')"
+    data = sr.datasets.load_potato().replace("Huinkul", code).assign(**{code: 1, "C(block)": 2})
+    data.to_csv("code.csv", index=False)
+    status, out, _ = run("code.csv", FORMULA)
+    assert (status, POTATO_ROW in out, code in out) == (0, True, True)
+    assert not (tmp_path / "touched").exists()
+
+
+def test_contrasts_method_alpha_sheet_and_output(run, tmp_path):
+    with pd.ExcelWriter("book.xlsx") as book:
+        block_trial().to_excel(book, sheet_name="other", index=False)
+        sr.datasets.load_potato().to_excel(book, sheet_name="2024", index=False)
+    (tmp_path / "c.csv").write_text(
+        "variety,H vs B,K vs H\nHuinkul,1,-1\nB72-53 A,-1,\nKennebec,,1\n"
+    )
+    options = ["--contrasts", "c.csv", "--method", "duncan", "--alpha", "0.01", "-o", "out.txt"]
+    status, out, _ = run("book.xlsx", FORMULA, "--sheet", "2024", *options)
+    assert status == 0
+    assert "H vs B 1 18.7690 18.7690 157.9301" in out
+    assert "Duncan, alpha = 0.01" in out
+    assert " ".join((tmp_path / "out.txt").read_text(encoding="utf-8").split()) == out
+
+
+def test_levels_are_matched_to_numbers(run, tmp_path):
+    data = block_trial(3).assign(trt=np.repeat([0, 0.5, 10], 4))
+    data.to_csv("doses.csv", index=False)
+    (tmp_path / "c.csv").write_text("dose,high\n0,-1\n10.0,1\n")
+    options = ["--contrasts", "c.csv", "--method", "dunnett", "--control", "0"]
+    means = data.groupby("trt")["y"].mean()
+    out = run("doses.csv", BLOCKS, *options)[1]
+    assert f"high {means[10] - means[0]:.4f}" in out
+    assert "Dunnett against 0" in out
+
+
+def test_roles(run):
+    r_trial("split").to_csv("split.csv", index=False)
+    out = run("split.csv", SPLIT_PLOT, "--factor", "sub", "--at", "whole=w2")[1]
+    assert "Treatment: sub (4 levels) Block: block (5 levels) At: whole = w2" in out
+    out = run("split.csv", SPLIT_PLOT, "--factor", "sub", "--factor", "whole", "--block", "none")[1]
+    assert "Treatment: sub x whole (12 levels) Block: none" in out
+    assert "--factor whole --factor sub" in run("split.csv", SPLIT_PLOT)[2]
+
+
+def test_a_two_way_table(run):
+    sr.datasets.load_potato().pivot(index="variety", columns="block", values="y").to_csv("wide.csv")
+    assert POTATO_ROW in run("wide.csv", FORMULA, "--melt")[1]
+
+
+def test_doubts_about_the_file_reach_the_report(run):
+    data = sr.datasets.load_potato()
+    data.loc[0, "variety"] = "kennebec"
+    data.to_csv("case.csv", index=False)
+    status, out, err = run("case.csv", FORMULA)
+    assert (status, "'kennebec'" in out.split("What to trust")[0]) == (0, True)
+    assert "warning" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.csv", FORMULA], "absent.csv"),
+        (["potato.csv", "y ~ C(varety)"], "Did you mean 'variety'"),
+        (["potato.csv", "y ~ C(variety"], "cannot be read"),
+        (["potato.csv", "y ~ C(variety) +"], "cannot be read"),
+        (["potato.csv", "y ~ c(variety)"], "capital C"),
+        (["potato.csv", "C(variety)"], "one response"),
+        (["potato.csv", ""], "formula"),
+        (["potato.csv", "y ~ 1"], "no factor"),
+        (["potato.csv", "y ~ block"], "C(block)"),
+        (["potato.csv", "variety ~ C(block)"], "row 2"),
+        (["potato.csv", "y ~ C(y)"], "both the response and a factor"),
+        (["potato.csv", "y ~ C(variety) * C(block)"], "no residual degrees of freedom"),
+        (["potato.csv", "np.log(y - 12) ~ C(variety)"], "undefined for"),
+        (["potato.csv", "lg(y) ~ C(variety)"], "lg"),
+        (["potato.csv", FORMULA, "--factor", "varity"], "Did you mean 'variety'"),
+        (["potato.csv", FORMULA, "--method", "tuckey"], "Did you mean 'tukey'"),
+        (["potato.csv", FORMULA, "--method", "dunnett"], "--control"),
+        (["potato.csv", FORMULA, "--alpha", "5"], "between 0 and 1"),
+        (["potato.csv", FORMULA, "--at", "block"], "NAME=VALUE"),
+        (["potato.csv", FORMULA, "--contrasts", "potato.csv"], "repeats a level"),
+        (["potato.csv", FORMULA, "--contrasts", "absent.csv"], "contrasts file"),
+        (["potato.csv", FORMULA, "--output", "report.pdf"], ".html"),
+    ],
+)
+def test_a_mistake_gives_one_message(run, arguments, message):
+    status, out, err = run(*arguments)
+    assert (status, out, len(err.splitlines())) == (1, "", 1)
+    assert message in err
+
+
+def test_never_overwrites_its_input(run, tmp_path):
+    sr.datasets.load_potato().to_excel("book.xlsx", index=False)
+    before = (tmp_path / "book.xlsx").read_bytes()
+    (tmp_path / "link.xlsx").hardlink_to(tmp_path / "book.xlsx")
+    for name in ("./book.xlsx", "link.xlsx"):
+        assert "would overwrite" in run("book.xlsx", FORMULA, "--output", name)[2]
+    assert (tmp_path / "book.xlsx").read_bytes() == before
+
+
+def test_a_measurement_mistaken_for_a_factor_is_refused(run):
+    size = np.arange(20_000)
+    data = pd.DataFrame({"trt": size % 4, "height": size // 2, "plot": size, "y": np.sin(size)})
+    data.to_csv("big.csv", index=False)
+    assert "C(height) has 10,000 levels" in run("big.csv", "y ~ C(trt) + C(height)")[2]
+    assert "as many levels as plots" in run("big.csv", "y ~ C(trt) + C(plot)")[2]
+
+
+@pytest.mark.parametrize(
+    ("flag", "text"), [("--help", "is Python code"), ("--version", sr.__version__)]
+)
+def test_help_and_version(flag, text, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([flag])
+    assert text in capsys.readouterr().out
