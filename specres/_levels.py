@@ -62,6 +62,12 @@ class Levels:
             )
         return position
 
+    def positions(self, labels: Sequence[Hashable], where: str) -> list[int]:
+        try:
+            return list(map(self._positions.__getitem__, labels))
+        except KeyError:
+            return [self.position(label, where) for label in labels]
+
     def align(self, values: Any, name: str) -> Array:
         """A finite number for each level, from one number, a mapping or an ordered sequence."""
         if isinstance(values, Mapping | pd.Series):

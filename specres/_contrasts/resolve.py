@@ -53,9 +53,10 @@ def suits(contrasts: Any) -> Callable[[Factor], bool] | None:
     if contrasts is None or _is_coding(contrasts):
         return None
 
+    keys = _keys(contrasts)
+
     def test(factor: Factor) -> bool:
         levels = Levels(factor.levels, [factor.column])
-        keys = _keys(contrasts)
         if keys:
             return all(levels.get(key) is not None for key in keys)
         try:
@@ -75,7 +76,7 @@ def _keys(contrasts: Any) -> set[Hashable]:
     if isinstance(contrasts, pd.DataFrame):
         return set(contrasts.index)
     columns = contrasts.values() if isinstance(contrasts, Mapping) else ()
-    return {key for column in columns if is_keyed(column) for key in column.keys()}  # noqa: SIM118
+    return set().union(*(column.keys() for column in columns if is_keyed(column)))
 
 
 def _is_coding(contrasts: Any) -> bool:
@@ -119,9 +120,8 @@ def _from_named(contrasts: Contrasts, levels: Levels) -> Plan:
 def _column(name: Hashable, weights: Any, levels: Levels) -> Array:
     if is_keyed(weights):
         keys, values = keyed_weights(name, weights)
-        column = np.zeros(len(levels))
-        np.add.at(column, [levels.position(key, f"Contrast {name!r}") for key in keys], values)
-        return column
+        rows = np.array(levels.positions(keys, f"Contrast {name!r}"), dtype=int)
+        return np.bincount(rows, values, len(levels))
     if isinstance(weights, numbers.Number):
         raise SpecresError(
             f"Contrast {name!r} is one number, not a set of weights. Name each contrast, as in "
@@ -158,7 +158,7 @@ def _from_frame(frame: pd.DataFrame, levels: Levels) -> Plan:
     if frame.index.has_duplicates:
         raise SpecresError("The contrasts frame repeats a level. Give each level one row.")
     weights = np.zeros((len(levels), frame.shape[1]))
-    rows = [levels.position(label, "The contrasts frame's index") for label in frame.index]
+    rows = levels.positions(list(frame.index), "The contrasts frame's index")
     weights[rows] = finite_numbers(frame, "The contrast weights")
     return Plan(tuple(frame.columns), weights)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from .._typing import Array
-from .least_squares import complement
+from .least_squares import complement, full_rank_whitener
 
 
 def is_diagonal(cov: Array) -> bool:
@@ -21,6 +21,8 @@ def difference_variances(cov: Array, first: Array, second: Array) -> Array:
 
 def _whitener(gram: Array) -> Array:
     """W with ``W.T @ gram @ W = I`` and as many columns as `gram` has rank."""
+    if (whitener := full_rank_whitener(gram)) is not None:
+        return whitener
     factor, pivots, rank, _ = linalg.lapack.dpstrf(gram, tol=1e-10 * np.diag(gram).max())
     whitener = np.zeros((len(gram), rank))
     whitener[pivots[:rank] - 1] = linalg.lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]

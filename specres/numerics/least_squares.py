@@ -30,6 +30,25 @@ def complement(columns: Array, tolerance: float = 1e-8) -> Array:
     return left[:, int((values > tolerance).sum()) :]
 
 
+def full_rank_whitener(gram: Array) -> Array | None:
+    """W with ``W.T @ gram @ W = I`` by Cholesky's method, or None unless clearly of full rank."""
+    try:
+        factor = np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        return None
+    if (np.diag(factor) ** 2).min() < 1e-5 * np.diag(gram).max():
+        return None
+    return np.asarray(linalg.lapack.dtrtri(factor.T)[0])
+
+
+def _whitener_and_null_space(gram: Array) -> tuple[Array, Array]:
+    if (whitener := full_rank_whitener(gram)) is not None:
+        return whitener, np.zeros((len(gram), 0))
+    values, vectors = np.linalg.eigh(gram)
+    kept = values > 1e-11 * values[-1]
+    return vectors[:, kept] / np.sqrt(values[kept]), vectors[:, ~kept]
+
+
 class LeastSquares:
     """``indicators @ root`` is an orthonormal basis of the model; "coordinates" are in it.
 
@@ -42,9 +61,7 @@ class LeastSquares:
         self._transposed = indicators.T.tocsr()
         categorical = basis[:, :n_categorical]
         gram = categorical.T @ ((self._transposed @ indicators) @ categorical)
-        values, vectors = np.linalg.eigh(gram)
-        kept = values > 1e-11 * values[-1]
-        whitener, null = vectors[:, kept] / np.sqrt(values[kept]), vectors[:, ~kept]
+        whitener, null = _whitener_and_null_space(gram)
         self.root = categorical @ whitener
         if n_categorical < basis.shape[1]:
             whitener, null = self._add_covariates(basis[:, n_categorical:], whitener, null)

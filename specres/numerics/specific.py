@@ -259,8 +259,8 @@ class ClusteredVariance(Estimator):
 
         gain = self._leverage / np.sqrt(1 - self._leverage)
         projected, pairwise = self._projected, isinstance(weights, Pairs)
-        if not pairwise:
-            projected = projected @ weights
+        # Pairs pick whole columns, so those should be contiguous.
+        projected = np.asfortranarray(projected) if pairwise else projected @ weights
 
         def select(rows: Array, columns: slice) -> Array:
             return rows @ weights[:, columns] if pairwise else rows[:, columns]
@@ -270,7 +270,7 @@ class ClusteredVariance(Estimator):
         for position, block in enumerate(informative.tolist()):
             own, later = self._own(block), slice(self._edges[block + 1], None)
             overlap = self._directions[:, later].T @ self._directions[:, own]
-            reach = (gain[later, None] * overlap * gain[own]) @ projected[own]
+            reach = (projected[own].T @ (gain[later, None] * overlap * gain[own]).T).T
             starts = self._edges[informative[position + 1 :]] - later.start
             for columns in parts:
                 into = slice(None) if jointly else columns

@@ -1,0 +1,54 @@
+"""Level, power and robustness of the exact checks, and Federer's whole study."""
+
+import time
+
+import pandas as pd
+from designs import BLOCKS, blocks, fitted, lattice, show, square
+
+import specres as sr
+
+TRIALS = 20_000
+SQUARE = "y ~ C(trt) + C(row) + C(col)"
+DESIGNS = {
+    "randomized 10 x 4": (fitted("y ~ C(trt)", blocks(10, 4)), 10),
+    "randomized 5 x 10": (fitted("y ~ C(trt)", blocks(5, 10)), 5),
+    "blocks 8 x 5": (fitted(BLOCKS, blocks(8, 5)), 8),
+    "blocks 10 x 10": (fitted(BLOCKS, blocks(10, 10)), 10),
+    "Latin square 8 x 8": (fitted(SQUARE, square(8, 8)), 8),
+    "change-over 4 x 8": (fitted(SQUARE, square(4, 8)), 4),
+    "blocks 8 x 5, 3 missing": (fitted(BLOCKS, blocks(8, 5, [6, 12, 28])), 8),
+    "lattice 5 x 5": (fitted(BLOCKS, lattice(5)), 25),
+}
+
+
+def rates(fit, **options):
+    table = sr.simulate.check_rates(fit, n_trials=TRIALS, **options)
+    return 100 * table.set_index("test")["rate"]
+
+
+def whole_study():
+    start = time.perf_counter()
+    study = sr.simulate.federer_study(progress=False)
+    count = len(study.groupby(["design", "treatments", "replicates"]))
+    print(f"\nFederer's study: {count} designs in {time.perf_counter() - start:.0f} s")
+    rows = study.query("term == 'treatment' and alpha == 0.05")
+    show("Treatment F at 5%", rows.groupby("method")["rate"].agg(["min", "median", "max"]))
+    sizes = [("crd", 10, 4), ("crd", 5, 10), ("rcbd", 8, 5), ("rcbd", 10, 10), ("latin", 8, 8)]
+    table = rows.pivot(
+        index=["design", "treatments", "replicates"],
+        columns="method",
+        values=["rate", "negative_remainder"],
+    )
+    show("Five of the designs", table.loc[sizes].dropna(axis=1))
+
+
+if __name__ == "__main__":
+    # A seed each, so that the designs' Monte Carlo errors are independent.
+    null = {name: rates(fit, rng=seed) for seed, (name, (fit, _)) in enumerate(DESIGNS.items())}
+    show("Null trials rejected, % (Monte Carlo error 0.17)", pd.DataFrame(null).T, 1)
+    power = {name: rates(fit, sd=[3] + [1] * (k - 1)) for name, (fit, k) in DESIGNS.items()}
+    show("Power for one treatment with three times the sd, %", pd.DataFrame(power).T, 1)
+    fit = DESIGNS["blocks 8 x 5"][0]
+    tails = {errors: rates(fit, errors=errors) for errors in ("heavy-tailed", "skewed")}
+    show("Equal variances but not normal, blocks 8 x 5, % rejected", pd.DataFrame(tails).T, 1)
+    whole_study()
