@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from .._typing import Array
-from .least_squares import complement, full_rank_whitener
+from .least_squares import complement, full_rank_whitener, invert_upper
 
 
 def is_diagonal(cov: Array) -> bool:
@@ -25,7 +25,7 @@ def _whitener(gram: Array) -> Array:
         return whitener
     factor, pivots, rank, _ = linalg.lapack.dpstrf(gram, tol=1e-10 * np.diag(gram).max())
     whitener = np.zeros((len(gram), rank))
-    whitener[pivots[:rank] - 1] = linalg.lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]
+    whitener[pivots[:rank] - 1] = invert_upper(np.triu(factor[:rank, :rank]))
     return whitener
 
 

@@ -26,7 +26,10 @@ def complement(columns: Array, tolerance: float = 1e-8) -> Array:
     """An orthonormal basis of what is orthogonal to `columns`, whose lengths are about 1."""
     if not columns.size:
         return np.eye(len(columns))
-    left, values, _ = linalg.svd(columns, lapack_driver="gesvd")
+    try:
+        left, values, _ = np.linalg.svd(columns)
+    except np.linalg.LinAlgError:  # the faster driver can fail on many equal singular values
+        left, values, _ = linalg.svd(columns, lapack_driver="gesvd")
     return left[:, int((values > tolerance).sum()) :]
 
 
@@ -38,7 +41,20 @@ def full_rank_whitener(gram: Array) -> Array | None:
         return None
     if (np.diag(factor) ** 2).min() < 1e-5 * np.diag(gram).max():
         return None
-    return np.asarray(linalg.lapack.dtrtri(factor.T)[0])
+    return invert_upper(factor.T)
+
+
+def invert_upper(triangle: Array) -> Array:
+    """By halves, in numpy. scipy has this, but on its own pool of BLAS threads, and alternating
+    between the two pools took twice as long."""
+    half = len(triangle) // 2
+    if half < 32:
+        return np.linalg.inv(triangle)
+    inverse = np.zeros(triangle.shape)
+    top = inverse[:half, :half] = invert_upper(triangle[:half, :half])
+    bottom = inverse[half:, half:] = invert_upper(triangle[half:, half:])
+    inverse[:half, half:] = -top @ triangle[:half, half:] @ bottom
+    return inverse
 
 
 def _whitener_and_null_space(gram: Array) -> tuple[Array, Array]:

@@ -15,6 +15,8 @@ from scipy import linalg
 from .._typing import Array
 from .contrast_space import difference_variances, is_diagonal
 
+_BATCH = 48
+
 
 @dataclass(frozen=True)
 class Tree:
@@ -67,23 +69,35 @@ class _Independent:
 
 
 class _Correlated:
+    """Each merge lowers the covariance by a rank-one term; these are applied in batches."""
+
     def __init__(self, means: Array, cov: Array) -> None:
-        self.means, self._cov = means.copy(), np.array(cov, order="F")
-        self._levels, self._slot = np.arange(len(means)), np.arange(len(means))
+        self.means, self._slot = means.copy(), np.empty(len(means), dtype=int)
+        self._restart(cov, np.arange(len(means)))
+
+    def _restart(self, cov: Array, levels: Array) -> None:
+        self._cov, self._levels, self._slot[levels] = cov, levels, np.arange(len(levels))
+        self._pending, self._count = np.zeros((len(levels), _BATCH)), 0
 
     def variances(self, first: Array, second: Array) -> Array:
-        return difference_variances(self._cov, self._slot[first], self._slot[second])
+        first, second = self._slot[first], self._slot[second]
+        pending = self._pending[first] - self._pending[second]
+        lost = np.einsum("ij,ij->i", pending, pending)
+        return difference_variances(self._cov, first, second) - lost
 
     def merge(self, high: int, low: int, alive: Array) -> None:
-        one, other = self._slot[high], self._slot[low]
-        column = self._cov[:, one] - self._cov[:, other]
+        one, other, pending = self._slot[high], self._slot[low], self._pending
+        column = self._cov[one] - self._cov[other] - pending @ (pending[one] - pending[other])
         variance = column[one] - column[other]
         self.means[self._levels] -= column * (self.means[high] - self.means[low]) / variance
-        self._cov = linalg.blas.dger(-1 / variance, column, column, a=self._cov, overwrite_a=True)
-        if len(alive) < 0.8 * len(self._levels):  # stop updating the rows of merged levels
-            slots = self._slot[alive]
-            self._cov = np.asfortranarray(self._cov[np.ix_(slots, slots)])
-            self._levels, self._slot[alive] = alive, np.arange(len(alive))
+        pending[:, self._count] = column / np.sqrt(variance)
+        self._count += 1
+        if self._count == _BATCH:
+            levels = np.sort(alive)
+            slots = self._slot[levels]
+            cov = self._cov[slots][:, slots]
+            cov -= pending[slots] @ pending[slots].T
+            self._restart(cov, levels)
 
 
 def agglomerate(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import linalg, special
+from scipy import special
 
 from .._typing import Array
 from .contrast_space import contrast_whitener, is_diagonal
@@ -108,7 +108,7 @@ class _Partitioner:
             precision = self._precision(order)
             # The exact sum is at least `floor` times the weighted one, which spares most solves.
             scaled = precision / np.sqrt(np.outer(weights, weights))
-            floor = linalg.eigh(scaled, eigvals_only=True, subset_by_index=(1, 1))[0]
+            floor = np.linalg.eigvalsh(scaled)[1]
         for within, starts in optimal_runs(values, weights, self._slack):
             df = size - len(starts)
             if df and test.rejects(floor * within, df):

@@ -64,6 +64,11 @@ class ContrastTests:
 
     def _test_rows(self) -> list[_Row]:
         plan, comparison = self._plan, self._comparison
+        if plan.families and self.error.has_blocks:
+            self.notes.append(
+                "With few blocks a family's specific test is conservative: it rejects less often "
+                "than alpha. Single contrasts are not affected."
+            )
         before: dict[int, list[_Row]] = {}
         for family in plan.families:
             members = plan.members(family)

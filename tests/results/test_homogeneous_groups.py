@@ -185,3 +185,12 @@ def test_all_equal_and_all_distinct(method):
 def test_bad_options(options, message):
     with pytest.raises(sr.SpecresError, match=message):
         sr.HomogeneousGroups(block_fit(), **options)
+
+
+def test_many_correlated_means_still_split_the_treatment_sum_exactly():
+    data = block_trial(130, 3, missing=range(0, 390, 7))
+    fit = ols(BLOCKS, data).fit()
+    result = sr.HomogeneousGroups(fit)
+    assert_allclose(result.linkage[:, 2].sum(), ols("y ~ C(block)", data).fit().ssr - fit.ssr)
+    groups = result.distances(20).index
+    assert_allclose(result.linkage[:110, 2].sum(), residual_ss(data, groups) - fit.ssr)
