@@ -10,7 +10,7 @@ from .view import SCREEN_ROWS, Cells, View, cells_of
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
-       max-width: 68rem; margin: 2rem auto; padding: 0 1rem; }
+       max-width: 76rem; margin: 2rem auto; padding: 0 1rem; }
 h1 { font-size: 1.6rem; overflow-wrap: anywhere; }
 h3 { font-size: 1.2rem; border-bottom: 1px solid #bbb; margin-top: 2.2rem; }
 table { border-collapse: collapse; margin: 0.8rem 0; font-variant-numeric: tabular-nums; }
@@ -18,7 +18,8 @@ caption { white-space: nowrap; padding-bottom: 0.2rem; }
 th, td { padding: 0.15rem 0.7rem; vertical-align: top; }
 thead th { border-top: 2px solid #333; border-bottom: 1px solid #333; }
 tbody { border-bottom: 2px solid #333; }
-tbody th { font-weight: normal; }
+tbody th { font-weight: normal; overflow-wrap: break-word; }
+thead th { white-space: nowrap; }
 tbody tr:nth-child(even) { background: #f4f4f4; }
 .specres-notes { color: #444; font-size: 0.92em; }
 @media print { tr, img { break-inside: avoid; } h3 { break-after: avoid; } }

@@ -1,11 +1,21 @@
-"""Long lists of letters, shortened for plots."""
+"""Long lists of letters, shortened for display."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._typing import Array
 from ..numerics.letters import letter_names, spell
+
+DASH = "\N{EN DASH}"
+
+
+def runs_note(*columns: Sequence[str]) -> tuple[str, ...]:
+    """The key to shortened letters, if there are any."""
+    key = f"c{DASH}k stands for the letters c to k, in the order a to z, A to Z, a1, b1 and so on."
+    return (key,) if any(DASH in text for column in columns for text in column) else ()
 
 
 def shorten_letters(membership: Array) -> list[str]:
@@ -17,7 +27,7 @@ def shorten_letters(membership: Array) -> list[str]:
     def runs(row: Array) -> str:
         edges = np.flatnonzero(np.diff(row, prepend=False, append=False)).reshape(-1, 2)
         return " ".join(
-            f"{names[start]}\N{EN DASH}{names[stop - 1]}"
+            f"{names[start]}{DASH}{names[stop - 1]}"
             if stop - start > 2
             else " ".join(names[start:stop])
             for start, stop in edges

@@ -55,6 +55,8 @@ def has_labels(frame: pd.DataFrame) -> bool:
 
 def cells_of(table: Table, max_rows: int | None) -> Cells:
     frame = table.frame.iloc[:max_rows]
+    optional = [name for name in ("df_num", "df_denom", "ci_lower", "ci_upper") if name in frame]
+    frame = frame.drop(columns=[name for name in optional if table.frame[name].isna().all()])
     index = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
     index = index if has_labels(frame) else []
     columns = [[spell_level(label) for label in level] for level in index]

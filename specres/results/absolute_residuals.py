@@ -160,7 +160,7 @@ class AbsoluteResidualANOVA(Result):
         return plot_discrepant(ax, tables, alpha, self._response)
 
     def _view(self, alpha: float = 0.05) -> View:
-        tables = [Table("", self._tables["exact"])]
+        tables = [Table("PR(>F) is exact; PR(Kirton) is the tabled value", self._tables["exact"])]
         for name, levels in self._levels.items():
             table = self.discrepant(name, alpha)
             shown = max(5, int(table["discrepant"].sum()))

@@ -11,7 +11,7 @@ import pandas as pd
 from .._errors import SpecresError, check_alpha, check_choice
 from .._levels import spell_level
 from .._typing import Array
-from ..display.letters import shorten_letters
+from ..display.letters import runs_note, shorten_letters
 from ..display.view import Table, View
 from ..model.comparison import Comparison
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
@@ -311,10 +311,14 @@ class PairwiseComparisons(Result):
         return list(marks[self._descending])
 
     def _view(self) -> View:
-        tables, notes = [Table("", self._groups, ".groups")], self.notes
+        means, notes = self._groups, self.notes
+        if self._control is None:
+            letters = self._short_letters()
+            means = means.assign(group=letters)
+            count = f"{self._reject.sum():,} of {len(self._reject):,} pairs differ"
+            key = f"Levels that share a letter do not differ; {count}."
+            notes = (key, *runs_note(letters), *notes)
+        tables = [Table("", means, ".groups")]
         if self._control is not None or len(self._levels) <= 10:
             tables.append(Table("", self.summary(), ".summary()"))
-        if self._control is None:
-            count = f"{self._reject.sum():,} of {len(self._reject):,} pairs differ"
-            notes = (f"Levels that share a letter do not differ; {count}.", *notes)
         return View("Pairwise comparisons", self._facts, tuple(tables), notes)

@@ -12,6 +12,7 @@ import pandas as pd
 from .._contrasts.resolve import resolve, suits
 from .._errors import SpecresError, check_alpha, check_choice, listing
 from .._levels import spell_level
+from .._typing import Array
 from ..display.view import Table, View
 from ..model.comparison import Comparison
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
@@ -196,15 +197,18 @@ class SpecificResidueANOVA(Result):
         return plot_contrasts(ax, frames, alpha, self._response, not np.allclose(scale, 1))
 
     def _weights_table(self) -> Table:
-        def spelled(column: pd.Series) -> str:
-            used = column[column != 0]
-            parts = [f"{w:+.4g} {spell_level(level)}" for level, w in used.iloc[:12].items()]
-            return "; ".join(parts) + (f"; {len(used) - 12} more" if len(used) > 12 else "")
+        weights = self._weights
+        if sum(max(len(str(name)), 8) for name in weights.columns) <= 72 and len(weights) <= 30:
+            return Table("Weights", weights, compact=True)
+        labels = [spell_level(level) for level in weights.index]
 
-        if self._weights.shape[1] <= 8 and len(self._weights) <= 30:
-            return Table("Weights", self._weights, compact=True)
-        rows = self._weights.apply(spelled)
-        return Table("Weights", rows.to_frame("weight and level"), ".weights")
+        def spelled(column: Array) -> str:
+            used = np.flatnonzero(column)
+            parts = [f"{column[i]:+.4g} {labels[i]}" for i in used[:20]]
+            return "; ".join(parts) + (f"; {len(used) - 20} more" if len(used) > 20 else "")
+
+        rows = {"weight and level": list(map(spelled, weights.to_numpy().T))}
+        return Table("Weights", pd.DataFrame(rows, weights.columns), ".weights")
 
     def _view(self) -> View:
         tables = (Table("", self._tables["specific"], ".summary()"), self._weights_table())

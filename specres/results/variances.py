@@ -118,10 +118,11 @@ def variance_tests(
         ("Levene's distances", f"from each level's {center}"),
         simulation_fact(n_sim),
     )
+    largest_first = Table("", by_level.sort_values("variance", ascending=False), ".variances")
     used = grouping.of_plot >= 0
     return VarianceTable._build(
         table,
-        View("Equal variances", facts, (Table("", by_level, ".variances"),), tuple(notes)),
+        View("Equal variances", facts, (largest_first,), tuple(notes)),
         variances=by_level["variance"],
         level_of_plot=grouping.of_plot[used],
         residuals=model.residuals[used],

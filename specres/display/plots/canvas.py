@@ -22,7 +22,6 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#707070"
 COLOURS = (BLUE, ORANGE, GREEN, PINK)
 MAX_NAMED_ROWS = 250
-_LABEL_WIDTH = 64
 
 _offscreen = ContextVar("offscreen", default=False)
 
@@ -55,22 +54,20 @@ def panels(
 
 
 def spelled(labels: Sequence[Any]) -> list[str]:
-    def fitting(text: str) -> str:
-        # The end of a long name often carries its number, so the middle goes.
-        half = _LABEL_WIDTH // 2
-        text = printable(" ".join(text.split()))
-        return text if len(text) <= _LABEL_WIDTH else f"{text[: half - 1]}…{text[-half:]}"
-
-    return [fitting(spell_level(label)) for label in labels]
+    """Long names are wrapped, never cut: what tells two apart can lie anywhere in them."""
+    width = 46 if len(labels) <= 25 else 90
+    texts = (printable(" ".join(spell_level(label).split())) for label in labels)
+    return [textwrap.fill(text, max(width, len(text) // 6)) for text in texts]
 
 
 def row_size(labels: Sequence[Any], width: float, row: float = 0.3) -> tuple[float, float]:
     """A figure size with room for a row per label, beside panels `width` inches wide."""
     if len(labels) > MAX_NAMED_ROWS:
         return width + 0.6, 8.0
-    longest = max(map(len, spelled(labels)))
-    row = row if len(labels) <= 25 else 0.62 * row
-    return width + 0.4 + 0.075 * longest, max(1.5 + row * len(labels), 2.6)
+    lines, points = [text.split("\n") for text in spelled(labels)], row_font(len(labels))
+    longest = min(max(len(line) for text in lines for line in text), 400)
+    row = max(row if len(labels) <= 25 else 0.62 * row, max(map(len, lines)) * points / 52)
+    return width + 0.4 + 0.0078 * points * longest, max(1.5 + row * len(labels), 2.6)
 
 
 def row_font(count: int) -> int:

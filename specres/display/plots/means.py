@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from ..._typing import Array
 from ...numerics.multiplicity import t_critical
+from ..letters import DASH
 from .canvas import (
     COLOURS,
     GREY,
@@ -67,6 +68,7 @@ def plot_letters(
 ) -> Figure:
     figure, (ax,) = panels(ax, row_size(list(means.index), 5.2))
     _write_beside(ax, _draw_means(ax, means, df, alpha, response), labels)
+    key += f"; c{DASH}k: letters c to k" if any(DASH in label for label in labels) else ""
     caption(ax, key if len(means) <= MAX_NAMED_ROWS else "Too many levels for letters: see .groups")
     return figure
 
@@ -98,6 +100,7 @@ def plot_groups(
     tree.add_collection(LineCollection(lines, colors=branch_colours, linewidths=1))
     tree.set_xlim(0, 1.05 * linkage[:, 2].max() or 1)
     tree.set_xlabel(height)
+    tree.locator_params(axis="x", nbins=4, prune="lower")
     tree.spines["left"].set_visible(False)
     tree.tick_params(axis="y", left=False, labelleft=False)
     return figure

@@ -35,7 +35,7 @@ def advise(trial: Trial, sections: Mapping[str, Section], alpha: float) -> tuple
         *_remedy(sections["transformation"], unequal),
         *_discrepant(trial, sections["discrepant"], alpha),
         *_contrasts(sections["contrasts"], unequal),
-        *_letters(sections["means"]),
+        *_letters(sections["means"], unequal),
     )
 
 
@@ -118,7 +118,7 @@ def _contrasts(section: Section, unequal: bool) -> Iterator[str]:
         choice = (
             "Given the checks above, rely on the specific error."
             if unequal
-            else "The specific error holds whatever the variances; the pooled one is more "
+            else "The specific error allows for unequal variances; the pooled one is more "
             "powerful, but holds only if they are equal. Report the one you planned to use."
         )
         yield f"The choice of error changes the conclusion for {_names(changed)}. {choice}"
@@ -126,11 +126,11 @@ def _contrasts(section: Section, unequal: bool) -> Iterator[str]:
         yield "No contrast's conclusion depends on the choice of error."
 
 
-def _letters(section: Section) -> Iterator[str]:
+def _letters(section: Section, unequal: bool) -> Iterator[str]:
     if section.result is not None:
         counts = section.result[["orthogonal", "min-within"]].nunique()
         yield (
             f"Groups found: {counts.iloc[1]} by min-within, which guards against false groups, and "
-            f"{counts.iloc[0]} by the orthogonal method, which does not. To claim that two levels "
-            "differ, use Tukey's letters."
+            f"{counts.iloc[0]} by the orthogonal method, which does not."
+            + ("" if unequal else " To claim that two levels differ, use Tukey's letters.")
         )

@@ -13,6 +13,7 @@ import pandas as pd
 from ..._contrasts.resolve import resolve
 from ..._errors import SpecresError
 from ..._rng import Seed
+from ...display.letters import runs_note
 from ...display.view import Table, View, spell_df
 from ...model.trial import Trial
 from ...numerics.multiplicity import f_sf
@@ -151,15 +152,14 @@ def means(trial: Trial, method: str | None, control: Any, alpha: float) -> dict[
         bare = trial.means_table(np.zeros(len(trial.levels))).drop(columns="std_err")
         section = Section(replace(section.view, tables=(Table("Adjusted means", bare),)))
     else:
-        error = trial.require_pooled()
-        errors = trial.means_table(np.sqrt(np.diag(trial.cov) * error.mean_sq))
-        frame = errors.assign(**{name: section.result[name].to_numpy() for name in methods})
+        details, error = section.result._details, trial.require_pooled()
+        frame = details["means"].assign(**details["letters"])
         note = f"Pairwise letters are left out beyond {MAX_LEVELS:,} levels."
         view = View(
             title,
             (("Error", f"pooled, on {spell_df(error.df)} df"), ("Alpha", f"{alpha:g}")),
             (Table("", frame, "the saved report"),),
-            section.view.notes + (note,) * too_many,
+            runs_note(*details["letters"].values()) + section.view.notes + (note,) * too_many,
         )
         section = replace(section, view=view)
     sections["means"] = section
@@ -167,8 +167,14 @@ def means(trial: Trial, method: str | None, control: Any, alpha: float) -> dict[
     groups = _attempt(
         "Homogeneous groups", partial(HomogeneousGroups, trial, method=str(grouping), alpha=alpha)
     )
-    sections["groups"] = replace(groups, view=replace(groups.view, tables=groups.view.tables[:1]))
+    sections["groups"] = _without_means(groups)
     if method is not None and method not in GROUPING_METHODS:
         run = partial(PairwiseComparisons, trial, method=method, control=control, alpha=alpha)
-        sections["pairs"] = _attempt("Pairwise comparisons", run)
+        sections["pairs"] = _without_means(_attempt("Pairwise comparisons", run))
     return sections
+
+
+def _without_means(section: Section) -> Section:
+    """The report shows the means once, with every method's letters."""
+    tables = tuple(table for table in section.view.tables if "mean" not in table.frame)
+    return replace(section, view=replace(section.view, tables=tables))
