@@ -40,7 +40,8 @@ class Summary(Comparison):
         if (counts < 1).any() or (counts % 1).any():
             raise SpecresError("nobs must be whole numbers of at least 1: the plots in each mean.")
         self.nobs = counts.astype(int)
-        self.response = "mean"
+        name = getattr(means, "name", None)
+        self.response = "Response" if name in (None, "mean") else str(name)
         self.offset = float(np.average(values, weights=counts))
         self.centred, self.cov = values - self.offset, np.diag(1 / counts)
         self.noise = float(2 * np.finfo(float).eps * np.abs(values).max())
