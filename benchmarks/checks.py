@@ -2,8 +2,10 @@
 
 import time
 
+import numpy as np
 import pandas as pd
 from designs import BLOCKS, blocks, fitted, lattice, show, square
+from statsmodels.formula.api import ols
 
 import specres as sr
 
@@ -24,6 +26,29 @@ DESIGNS = {
 def rates(fit, **options):
     table = sr.simulate.check_rates(fit, n_trials=TRIALS, **options)
     return 100 * table.set_index("test")["rate"]
+
+
+def transformation_advice(trials=400):
+    """Six treatments whose means span a factor of ten, in four blocks."""
+    plots, rng = blocks(6, 4), np.random.default_rng(0)
+    mean = 10 * 10 ** (plots["trt"] / 5)
+    truths = {
+        "equal variances": lambda z: mean + 2 * z,
+        "lognormal, CV 30%": lambda z: mean * np.exp(0.3 * z),
+        "one middle treatment, five times the sd": lambda z: (
+            mean + z * np.where(plots["trt"] == 3, 5, 1)
+        ),
+    }
+    found = {
+        name: pd.Series(
+            sr.suggest_transformation(
+                ols(BLOCKS, plots.assign(y=respond(z))).fit(), n_sim=999, rng=rng
+            ).heteroscedasticity
+            for z in rng.normal(size=(trials, len(plots)))
+        ).value_counts(normalize=True)
+        for name, respond in truths.items()
+    }
+    return 100 * pd.DataFrame(found).T.fillna(0)
 
 
 def whole_study():
@@ -51,4 +76,5 @@ if __name__ == "__main__":
     fit = DESIGNS["blocks 8 x 5"][0]
     tails = {errors: rates(fit, errors=errors) for errors in ("heavy-tailed", "skewed")}
     show("Equal variances but not normal, blocks 8 x 5, % rejected", pd.DataFrame(tails).T, 1)
+    show("Heteroscedasticity found, % of 400 trials", transformation_advice(), 0)
     whole_study()

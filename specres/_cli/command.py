@@ -53,11 +53,13 @@ def _run(arguments: argparse.Namespace) -> Report:
         check_output(arguments.output)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SpecresWarning)
-        fit, options = _read(arguments)
-        of_reading = _ours(caught)
-        report = analyze(fit, method=arguments.method, alpha=arguments.alpha, **options)
-    for message in _ours(caught):
-        print(f"specres: warning: {as_flags(message)}", file=sys.stderr)
+        try:
+            fit, options = _read(arguments)
+            of_reading = _ours(caught)
+            report = analyze(fit, method=arguments.method, alpha=arguments.alpha, **options)
+        finally:  # a doubt about the file often explains the error that follows it
+            for message in _ours(caught):
+                print(f"specres: warning: {as_flags(message)}", file=sys.stderr)
     # A doubt about the file belongs in the report that is handed in.
     return report._for_command(os.path.basename(arguments.file), of_reading, as_flags)
 

@@ -20,7 +20,7 @@ import patsy.builtins
 
 from .._errors import SpecresError, listing
 from .._reader import Table
-from ..model.spelling import column_of, is_wrapped_in_c, variables_in
+from ..model.spelling import canonical, column_of, is_wrapped_in_c, variables_in
 
 MAX_COLUMNS = 6000
 MAX_CELLS = 150_000_000
@@ -67,9 +67,18 @@ def _describe(formula: str, typed: str, columns: Sequence[str]) -> Any:
         raise SpecresError(f"{problem}: {reason}. Write it as in {_EXAMPLE}.") from None
     if len(description.lhs_termlist) != 1 or len(description.lhs_termlist[0].factors) != 1:
         raise SpecresError(f"{problem}: it needs one response before a ~, as in {_EXAMPLE}.")
+    left = formula.partition("~")[0].strip()
+    if canonical(left) != canonical(description.lhs_termlist[0].factors[0].code):
+        raise SpecresError(f"{problem}: arithmetic on the response needs I(), as in I({left}).")
     for code in _codes(description.lhs_termlist + description.rhs_termlist):
-        if code.startswith("c(") and "c" not in columns:
-            raise SpecresError(f"{problem}: write C{code[1:]}, with a capital C.")
+        if wrapper := re.match(r"(c|factor|as\.factor|as_factor)\(", code):
+            raise SpecresError(f"{problem}: write C({code[wrapper.end() :]}, with a capital C.")
+        outside_calls = re.sub(rf"{_STRING}|\(.*\)", "", code)
+        if "|" in outside_calls or code.startswith("Error("):
+            raise SpecresError(
+                f"{problem}: there are no random terms such as {code}. Write blocks as C(block), "
+                "and a whole-plot error as C(block):C(whole)."
+            )
     return description
 
 

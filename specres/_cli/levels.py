@@ -19,7 +19,8 @@ def _level(text: Any, values: pd.Series) -> Any:
     text = spell_level(text)
     if values.dtype.kind in "iuf":
         with contextlib.suppress(ValueError):
-            return float(text) if float(text) % 1 else int(float(text))
+            number = float(text.replace(",", "."))
+            return number if number % 1 else int(number)
     return {spell_level(value): value for value in values.unique()}.get(text, text)
 
 
@@ -42,6 +43,8 @@ def read_at(items: Sequence[str], data: pd.DataFrame) -> dict[str, Any]:
         name, equals, value = (part.strip() for part in item.partition("="))
         if not equals:
             raise SpecresError(f"--at {item!r} must be NAME=VALUE, as in --at gen=Victory.")
+        if name in at:
+            raise SpecresError(f"--at names {name} twice. Run the command once for each value.")
         at[name] = _level(value, _values(data, name))
     return at
 
@@ -60,6 +63,8 @@ def read_weights(path: str, n_factors: int) -> pd.DataFrame:
 
 
 def keyed_by_level(frame: pd.DataFrame, data: pd.DataFrame, factors: Sequence[str]) -> pd.DataFrame:
+    if set(frame.columns[: len(factors)]) == set(factors):
+        frame = frame[[*factors, *frame.columns[len(factors) :]]]
     columns = [
         [_level(text, _values(data, name)) for text in frame.iloc[:, position]]
         for position, name in enumerate(factors)

@@ -168,6 +168,8 @@ def nested(
             for name, w in between.items()
         }
     for home, cells in homes.items():
+        if len(cells) == 1:  # a control, say
+            continue
         where = f" within {spell_level(home)}"
         contrasts, family = factorial(cells, {name: factors[name] for name in inner}, where)
         named |= contrasts

@@ -57,14 +57,16 @@ def suits(contrasts: Any) -> Callable[[Factor], bool] | None:
 
     def test(factor: Factor) -> bool:
         levels = Levels(factor.levels, [factor.column])
+        # A mistyped number, or one weight too few, must not become a contrast of the blocks.
+        if is_blocking_name(factor.column) and not any(isinstance(key, str) for key in keys):
+            return False
         if keys:
             return all(levels.get(key) is not None for key in keys)
         try:
             _read(contrasts, levels)
         except SpecresError:
             return False
-        # One weight too few must not turn into a contrast of the blocks.
-        return not is_blocking_name(factor.column)
+        return True
 
     return test
 

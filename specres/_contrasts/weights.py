@@ -44,7 +44,7 @@ def check_weights(names: Sequence[Hashable], matrix: Array) -> None:
         if abs(total) > 1e-9 * size:
             raise SpecresError(
                 f"The weights of contrast {name!r} sum to {total:.6g}; a contrast's must sum to "
-                "zero. Use whole numbers or exact fractions (1/3, not 0.333); for weights on "
+                "zero. Use whole numbers (3, -1, -1, -1), not rounded fractions; for weights on "
                 "totals, use Contrasts.from_totals."
             )
 

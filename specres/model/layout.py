@@ -50,7 +50,7 @@ class Layout:
     covariates: tuple[Covariate, ...]
     terms: tuple[Term, ...]
     response: str = "y"
-    right_side: str = ""
+    sides: tuple[str, str] = ("y", "1")  # of the formula, as typed
     n_missing: int = 0
     fitted_rank: int | None = None  # at least the rank of the user's design matrix
     notes: tuple[str, ...] = ()

@@ -163,9 +163,17 @@ class LinearModel:
     def df(self, term: Term) -> int:
         return int(self.hypothesis(term).shape[1])
 
-    def nominal_df(self, term: Term) -> int:
-        """The term's degrees of freedom if no cell were empty or confounded."""
-        return int(self._coefficients[term].stop - self._coefficients[term].start)
+    def is_reduced(self, term: Term) -> bool:
+        """Whether empty cells or confounding take some of the term's degrees of freedom."""
+        nominal = self._coefficients[term].stop - self._coefficients[term].start
+        return bool(self.solver.null.size) and self.df(term) < nominal
+
+    def is_testable(self, term: Term) -> bool:
+        """An empty cell of a larger term leaves some of this one's means undefined."""
+        return not self.is_reduced(term) or not any(
+            self._is_margin(term, other) and len(other.factors) > 1 and self.is_reduced(other)
+            for other in self.layout.terms
+        )
 
     def sum_sq(self, term: Term, coordinates: Array) -> Array:
         return ((coordinates @ self.hypothesis(term)) ** 2).sum(axis=-1)

@@ -142,15 +142,23 @@ def _why_not_estimable(model: LinearModel, roles: Roles, targets: Targets, estim
         empty = ~np.isin(needed.keys(factors), occurring)
         if empty.any():
             cells = cell_labels({factor: needed.codes[factor][empty] for factor in term.factors})
+            problem += f": {term.name} has empty cells, {listing(dict.fromkeys(cells), 6)}."
+            if roles.at and not set(term.factors).isdisjoint(roles.held):
+                return f"{problem} Choose another slice, or leave those levels out of the fit."
+            if not set(factors).isdisjoint(roles.blocks):
+                names = [factor.name for factor in term.factors]
+                return (
+                    f"{problem} That term is the error, so do not just drop it: average the plots "
+                    f"of each of its cells, and fit y ~ {' + '.join(names)} to those averages."
+                )
             return (
-                f"{problem}: {term.name} has empty cells, {listing(dict.fromkeys(cells), 6)}. "
-                f"Compare the cells that have plots with "
+                f"{problem} Compare the cells that have plots with "
                 f"factor={[factor.column for factor in term.factors]!r}, choose a complete slice "
                 "with at=, or drop that interaction from the formula."
             )
     causes = "the design is disconnected (some levels never meet, even through others, in a block)"
     if model.layout.covariates:
-        causes += ", or a covariate is fixed by the treatment"
+        causes += ", or a covariate is fixed by the treatment or by the whole plot"
     return (
         f"{problem}: {causes}. Analyse each connected set of levels apart, or drop the term "
         "that is confounded with the treatment."

@@ -57,14 +57,16 @@ def read_layout(fit: Any) -> Layout:
         for name, variables in spec.terms.items()
     )
     formula = getattr(model, "formula", None)
-    written = isinstance(formula, str) and "~" in formula
+    if not (isinstance(formula, str) and "~" in formula):
+        formula = f"{model.endog_names} ~ {' + '.join(spec.terms)}"
+    left, _, right = formula.partition("~")
     return Layout(
         y,
         tuple(factors.values()),
         tuple(covariates.values()),
         terms,
         response=str(model.endog_names),
-        right_side=str(formula).split("~", 1)[1].strip() if written else " + ".join(spec.terms),
+        sides=(left.strip(), right.strip()),
         n_missing=len(getattr(model.data, "missing_row_idx", ())),
         # A covariate on an extreme scale lowers statsmodels' numerical rank, but not ours.
         fitted_rank=exog.shape[1] if covariates else int(model.rank),

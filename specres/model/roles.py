@@ -14,7 +14,7 @@ from .._levels import Levels, finite_numbers, spell_level
 from .._typing import Array
 from .grid import Grid
 from .layout import Covariate, Factor, Layout, occurring_cells
-from .spelling import canonical, is_blocking_name, is_experiment_name
+from .spelling import canonical, is_blocking_name, is_experiment_name, is_treatment_name
 
 FactorArgument = str | Sequence[str] | None
 BlockArgument = str | bool | None
@@ -28,6 +28,7 @@ class Roles:
     held: dict[Factor, int]
     covariates: dict[Covariate, Array]  # the value of each, held or at its mean
     at: dict[str, Any]
+    block_was_guessed: bool
 
     @property
     def slice_title(self) -> str:
@@ -65,7 +66,7 @@ def assign_roles(
             raise SpecresError(f"factor={factor!r} must name one or more different factors.")
     _check_distinct(compared, named, held)
     blocks = _guess_blocks(grid, compared, held) if block is None else named
-    return Roles(compared, blocks, held, covariates, at)
+    return Roles(compared, blocks, held, covariates, at, block is None)
 
 
 def _matching(layout: Layout, name: Any) -> list[Factor]:
@@ -111,15 +112,18 @@ def _guess_treatment(
     layout: Layout, free: list[Factor], suits: Callable[[Factor], bool] | None
 ) -> Factor:
     unblocking = [factor for factor in free if not is_blocking_name(factor.column)]
-    if not unblocking and layout.covariates:
-        coded = [c for c in layout.covariates if looks_like_codes(c) or not free]
-        if coded or not any(is_experiment_name(factor.column) for factor in free):
-            name = (coded or layout.covariates)[0].name
-            other = f", or pass factor={free[0].column!r} if that is the treatment" if free else ""
-            raise SpecresError(
-                f"The model has no treatment factor: {name} is numeric, so it was fitted as a "
-                f"slope. If it holds treatment codes, write C({name}) and refit{other}."
-            )
+    numeric = [c for c in layout.covariates if is_treatment_name(c.column or "")]
+    if any(is_treatment_name(factor.column) for factor in free):
+        numeric = []
+    if not unblocking:
+        numeric += sorted(layout.covariates, key=looks_like_codes, reverse=True)
+    if numeric:
+        name = numeric[0].name
+        other = f", or pass factor={free[0].column!r} if that is the treatment" if free else ""
+        raise SpecresError(
+            f"The treatment is in doubt: {name} is numeric, so it was fitted as a slope. If it "
+            f"holds treatment codes, write C({name}) and refit{other}."
+        )
     if not free:
         raise SpecresError(
             "The model has no factor left to compare. Put the treatment in the formula, as in "
@@ -147,7 +151,7 @@ def looks_like_codes(covariate: Covariate) -> bool:
     if covariate.column is None:
         return False
     counts = np.unique(covariate.values, return_counts=True)[1]
-    return bool(len(counts) > 2 and counts.min() > 1 and counts.min() >= 0.7 * counts.max())
+    return bool(len(counts) > 2 and counts.min() > 1 and counts.min() >= counts.max() / 2)
 
 
 def interacts(grid: Grid, factor: Factor, compared: Sequence[Factor]) -> bool:
@@ -178,8 +182,8 @@ def _guess_blocks(
     if len(interacting) > 1:
         raise SpecresError(
             "The block is ambiguous, and it decides the error term: the treatment interacts "
-            f"with {listing(f.column for f in interacting)}. Pass "
-            f"block={interacting[0].column!r} for one of them, or block=False for the residual."
+            f"with {listing(f.column for f in interacting)}. Pass as block= the one whose "
+            "levels are a random sample (blocks, animals or sites), or block=False for none."
         )
     return tuple(interacting or candidates)
 

@@ -57,10 +57,12 @@ def averaging_matrix(group: Array, size: int) -> sparse.csr_matrix:
 def specific_error(trial: Trial) -> SpecificError:
     blocks = trial.roles.blocks
     if len(blocks) > 1:
+        # The innermost has the most levels, and so the most degrees of freedom.
+        finest = max(blocks, key=lambda block: len(trial.grid.parents[block]))
         raise SpecresError(
             f"The block is ambiguous: a specific error is a variance among blocks, and these "
             f"could be {listing(block.column for block in blocks)}. Pass "
-            f"block={blocks[0].column!r} for one of them, or block=False for none."
+            f"block={finest.column!r} or another of them, or block=False for none."
         )
     if not blocks:
         return _without_blocks(trial)

@@ -18,6 +18,10 @@ _EXPERIMENT_WORDS = re.compile(
     r"env|environment|ambiente|loc|location|local|localidad|site|farm|field|trial|ensaio"
     r"|exp|expt|experiment|experimento|year|ano|season"
 )
+_TREATMENT_WORDS = re.compile(
+    r"trt|trat|treat|treatment|tratamento|tratamiento|traitement|variety|variedade|variedad"
+    r"|cultivar|gen|geno|genotype|entry|hybrid|clone|mutant"
+)
 _FILLERS = re.compile(r"id|no|nr|num|number|code|incomplete|inc|sub|whole|main|f")
 
 
@@ -100,6 +104,10 @@ def _consists_of(name: str, *vocabularies: re.Pattern[str]) -> bool:
 def is_blocking_name(name: str) -> bool:
     """True for "Block", "rep_id" or "site"; false for "row_spacing" or "colour"."""
     return _consists_of(name, _BLOCK_WORDS, _EXPERIMENT_WORDS)
+
+
+def is_treatment_name(name: str) -> bool:
+    return _consists_of(name, _TREATMENT_WORDS)
 
 
 def is_experiment_name(name: str) -> bool:

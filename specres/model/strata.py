@@ -60,6 +60,14 @@ class Strata:
             )
         return smallest[0] if smallest else None
 
+    def overstated(self) -> list[str]:
+        """The terms with the block that lie inside a larger one, and so exceed the residual."""
+        return [
+            term.name
+            for term in self._random
+            if any(self._inside[term] < self._inside[other] for other in self._random)
+        ]
+
     def _share_out(self, roles: Roles, functions: sparse.csr_matrix) -> None:
         parts = {}
         for term in self._inside:

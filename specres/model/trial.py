@@ -6,11 +6,11 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._errors import warn
 from .._typing import Array
+from .caveats import caveats
 from .comparison import Comparison, TermTest
 from .grid import Grid
 from .layout import Factor, Term
@@ -22,11 +22,9 @@ from .roles import (
     BlockArgument,
     FactorArgument,
     assign_roles,
-    interacts,
-    looks_like_codes,
 )
 from .specific import BlockTable, SpecificError, specific_error
-from .spelling import column_of, is_blocking_name
+from .spelling import column_of
 from .strata import RESIDUAL, PooledError, Strata
 
 
@@ -58,14 +56,17 @@ class Trial(Comparison):
         self.strata = Strata(model, self.roles, functions)
         self.residual = PooledError(RESIDUAL, model.ss_resid / model.df_resid, model.df_resid)
         self.pooled = self.strata.pooled_error()
-        self._own_term, self.treatment_row = self._find_treatment_row()
+        self.own_term, self.treatment_row = self._find_treatment_row()
         self.facts = tuple(self._facts())
+        remarks, self.warnings = caveats(self)
+        for message in self.warnings:
+            warn(message)
         self.notes = (
             *layout.notes,
             *self.targets.notes,
             *mean_notes,
-            *self._covariate_notes(),
-            *self._design_notes(),
+            *remarks,
+            *self.warnings,
         )
 
     def _find_treatment_row(self) -> tuple[Term | None, str]:
@@ -85,16 +86,16 @@ class Trial(Comparison):
         model = self.model
         tests = [
             self.treatment_test()
-            if term is self._own_term
+            if term is self.own_term
             else TermTest(
                 term.name,
                 model.df(term),
                 float(model.sum_sq(term, model.coordinates)),
-                self.strata.term_error(term),
+                self.strata.term_error(term) if model.is_testable(term) else None,
             )
             for term in model.layout.terms
         ]
-        return tests if self._own_term else [*tests, self.treatment_test()]
+        return tests if self.own_term else [*tests, self.treatment_test()]
 
     @cached_property
     def block_table(self) -> BlockTable:
@@ -121,57 +122,6 @@ class Trial(Comparison):
             ("Block", ", ".join(blocks) or "none"),
         ]
         return [*facts, ("At", self.roles.slice_title)] if self.roles.at else facts
-
-    def _covariate_notes(self) -> list[str]:
-        notes = []
-        for covariate, value in self.roles.covariates.items():
-            if self.roles.at.keys().isdisjoint((covariate.name, *covariate.variables)):
-                number = f" ({value.item():.6g})" if value.size == 1 else ""
-                notes.append(f"Means are adjusted to the mean of {covariate.name}{number}.")
-            many = len(np.unique(covariate.values)) > 2
-            if looks_like_codes(covariate) or (many and is_blocking_name(covariate.column or "")):
-                notes.append(
-                    f"{covariate.name} is numeric, so it was fitted as a slope. If it holds "
-                    f"treatment or block codes, write C({covariate.name}) and refit."
-                )
-                warn(notes[-1])
-        return notes
-
-    def _design_notes(self) -> list[str]:
-        roles, model, notes = self.roles, self.model, []
-        title, compared = self.levels.title, self.roles.compared
-        settled = {*self.grid.with_implied(self.targets.points).codes, *roles.blocks}
-        for factor in model.layout.factors:
-            if factor.size == 1:
-                notes.append(f"There is only one {factor.column}, so that term has no effect.")
-            in_blocks = not self.grid.parents[factor].isdisjoint(roles.blocks)
-            if factor in settled or in_blocks or not interacts(self.grid, factor, compared):
-                continue
-            advice = "" if roles.blocks else (
-                f" If its levels are blocks, experiments or treated units, pass "
-                f"block={factor.column!r} to get the right error."
-            )  # fmt: skip
-            notes.append(
-                f"Means are averaged over {factor.column}, which shares a term with {title}; "
-                f"at= compares within one of its levels.{advice}"
-            )
-        for term in model.layout.terms:
-            if term.covariates and not set(term.factors).isdisjoint(compared):
-                notes.append(f"With {term.name} in the model, differences depend on the covariate.")
-            if error := self.strata.error_of[term]:
-                notes.append(f"{term.name} is tested against {error.name}, not the residual.")
-            reduced = model.solver.null.size and model.df(term) < model.nominal_df(term)
-            if reduced and term is not self._own_term:
-                notes.append(
-                    f"{term.name} has {model.df(term)} of its {model.nominal_df(term)} degrees of "
-                    "freedom; the rest fall on empty cells or are confounded with other terms."
-                )
-        if self.pooled and len(self.strata.shares) > 1:
-            notes.append(
-                f"Differences in this slice span error strata, so their pooled error is "
-                f"{self.pooled.name}, with Satterthwaite's degrees of freedom."
-            )
-        return notes
 
 
 def understand(

@@ -7,6 +7,7 @@ only. Its `data` may have leading axes, one entry for each simulated trial.
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -198,6 +199,15 @@ class BlockEstimates(Estimator):
             ]
         )
         return np.where(too_few, np.nan, variance), df
+
+    def family(
+        self, data: Array, orthonormal: Array, member_df: Array | None
+    ) -> tuple[Array, Array, Array]:
+        """All members use the same blocks, or the result would depend on the family's basis."""
+        lacking = self._missing @ np.abs(_rounded(orthonormal)).sum(axis=1) > 0
+        common = copy.copy(self)
+        common._missing = np.outer(lacking, np.ones(len(orthonormal)))
+        return Estimator.family(common, data, orthonormal, None)
 
 
 class ClusteredVariance(Estimator):

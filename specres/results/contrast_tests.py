@@ -145,8 +145,8 @@ def untestable(
         cause = (
             f"there is only one plot of {listing(labels, 6)}, and so no variance"
             if labels
-            else "a level has only one plot in a cell, or is seen in only one block, and so has no "
-            "variance"
+            else "a level has only one plot in a cell, or too few blocks show it (as with two "
+            "replicates of a lattice), and so it has no variance"
         )
         faults.append((blind, f"{cause}. Use error='pooled', or leave that level out."))
     constant = variances <= unit_variances * comparison.noise**2

@@ -73,8 +73,9 @@ def compare_methods(
     B           7.5          a    ab
     C           5.0          b     b
     """
+    methods = _DEFAULT if methods is None else methods
     names = (
-        [methods] if isinstance(methods, str) else list(_DEFAULT if methods is None else methods)
+        list(methods) if np.iterable(methods) and not isinstance(methods, str) else [str(methods)]
     )
     if not names:
         raise SpecresError("methods is empty. Name one or more, as in ['tukey', 'min-within'].")
@@ -88,16 +89,17 @@ def compare_methods(
     error = comparison.require_pooled()
     means = comparison.means_table(np.sqrt(np.diag(comparison.cov) * error.mean_sq))
     table, notes, short = means[["mean"]].copy(), list(comparison.notes), {}
+    facts = [*comparison.facts, *pooled_facts(comparison), ("Alpha", f"{alpha:g}")]
     for name in names:
         kind = HomogeneousGroups if name in GROUPING_METHODS else PairwiseComparisons
         result = kind(comparison, method=name, alpha=alpha)
         table[name] = result.groups["group"].to_numpy()
+        facts += [(f"{k} ({name})", v) for k, v in result._facts if k.startswith("Critical")]
         short[name] = result._short_letters()
         notes += [note for note in result.notes if note not in _ABOUT_OTHER_TABLES]
-    facts = (*comparison.facts, *pooled_facts(comparison), ("Alpha", f"{alpha:g}"))
     return MethodTable._build(
         table,
-        View("Means and letters", facts, notes=tuple(dict.fromkeys(notes))),
+        View("Means and letters", tuple(facts), notes=tuple(dict.fromkeys(notes))),
         means=means,
         df=error.df,
         alpha=alpha,

@@ -319,6 +319,11 @@ class PairwiseComparisons(Result):
             key = f"Levels that share a letter do not differ; {count}."
             notes = (key, *runs_note(letters), *notes)
         tables = [Table("", means, ".groups")]
-        if self._control is not None or len(self._levels) <= 10:
+        if self._control is not None or len(self._levels) <= 20:
             tables.append(Table("", self.summary(), ".summary()"))
+        else:
+            notes = (
+                *notes,
+                "The pairs are too many to list; PairwiseComparisons.summary() has them.",
+            )
         return View("Pairwise comparisons", self._facts, tuple(tables), notes)

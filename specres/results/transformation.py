@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +25,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 POWERS = {"none": 1.0, "sqrt": 0.5, "log": 0.0, "reciprocal": -1.0}
+
+
+def variances_differ(pvalues: Iterable[float], alpha: float) -> bool:
+    """Bartlett's and Levene's tests each find what the other misses, so they share alpha."""
+    tested = [p for p in pvalues if not np.isnan(p)]
+    return any(p <= alpha / len(tested) for p in tested)
 
 
 class TransformationAdvice(Result):
@@ -68,7 +75,9 @@ class TransformationAdvice(Result):
             "formula": [_formula(layout, name, self._shift) for name in POWERS],
         }
         self._table = pd.DataFrame(columns, pd.Index(POWERS, name="transformation"))
-        self._unequal = self._table.filter(like="pvalue").le(alpha).any(axis=1)
+        self._unequal = self._table.filter(like="pvalue").apply(
+            variances_differ, axis=1, alpha=alpha
+        )
         self._kind, self._choice = self._decide()
         self._facts = (("Response", response_of(model)), ("Variances by", grouping.levels.title))
         self._freeze([*layout.notes, *grouping.notes, *self._own_notes(layout, varies)])
@@ -78,7 +87,7 @@ class TransformationAdvice(Result):
         best = str(table["log_likelihood"].idxmax())
         unequal = self._unequal
         rising = slope.slope > 0 and slope.pvalue <= alpha
-        cured = unequal["none"] and not unequal[best] and not slope.slope <= 0
+        cured = not unequal[best] and (slope.slope > 0 or unequal["none"] and np.isnan(slope.slope))
         if best != "none" and not table.loc["none", "in_interval"] and (rising or cured):
             return "regular", best
         return "irregular" if unequal["none"] else "none", "none"
@@ -102,7 +111,12 @@ class TransformationAdvice(Result):
             notes.append("The variances still differ once transformed: use specific residues too.")
         if self._choice == "reciprocal":
             notes.append("The reciprocal reverses the order of the means.")
-        if self._kind != "regular" and not table.loc["none", "in_interval"]:
+        if self._slope.slope < 0 and self._slope.pvalue <= self._alpha:
+            notes.append(
+                "The variance falls as the mean rises, which none of these candidates mends. For "
+                "percentages near their limit, try the complement, or an angular or logit scale."
+            )
+        elif self._kind != "regular" and not table.loc["none", "in_interval"]:
             notes.append(
                 "Box-Cox prefers another scale, but the variance does not clearly follow the mean. "
                 "Skewed errors or effects that multiply rather than add can cause this."
@@ -162,7 +176,7 @@ class TransformationAdvice(Result):
             )
         if self._kind == "irregular":
             return (
-                "The variances differ, but not in step with the mean (irregular "
+                "The variances differ, but do not rise with the mean (irregular "
                 "heteroscedasticity), so a transformation will not mend it. Use specific "
                 "residues."
             )
@@ -203,10 +217,10 @@ def suggest_transformation(
     """Choose among no transformation, the square root, the log and the reciprocal.
 
     The candidate with the highest Box-Cox likelihood is suggested if the power 1 lies outside
-    the likelihood interval, and the variance follows the mean: its slope is significantly
-    positive, or is positive and the candidate removes a significant difference in variances
-    (by Bartlett's or Levene's exact test). That is regular heteroscedasticity. Any other
-    significant difference is irregular, and calls for :class:`SpecificResidueANOVA`.
+    the likelihood interval and the variance follows the mean: its slope is significantly
+    positive, or is positive and the candidate leaves no significant difference in variances.
+    That is regular heteroscedasticity. Any other difference that Bartlett's or Levene's exact
+    test finds, each at half of `alpha`, is irregular, and calls for specific residues.
 
     Parameters
     ----------
@@ -238,11 +252,12 @@ def _shift(y: Array) -> float:
 
 
 def _formula(layout: Layout, name: str, shift: float) -> str:
-    y = f"{layout.response} + {shift:.15g}" if shift else layout.response
+    response, terms = layout.sides
+    y = f"{response} + {shift:.15g}" if shift else response
     left = {
-        "none": layout.response,
+        "none": response,
         "sqrt": f"np.sqrt({y})",
         "log": f"np.log({y})",
         "reciprocal": f"I(1 / ({y}))" if shift else f"I(1 / {y})",
     }
-    return f"{left[name]} ~ {layout.right_side}"
+    return f"{left[name]} ~ {terms}"

@@ -120,6 +120,10 @@ def test_doubts_about_the_file_reach_the_report(run):
         (["potato.csv", "y ~ C(variety"], "cannot be read"),
         (["potato.csv", "y ~ C(variety) +"], "cannot be read"),
         (["potato.csv", "y ~ c(variety)"], "capital C"),
+        (["potato.csv", "y ~ factor(variety)"], "write C(variety)"),
+        (["potato.csv", "y ~ C(variety) + (1 | block)"], "no random terms"),
+        (["potato.csv", "y**2 ~ C(variety)"], "I(y**2)"),
+        (["potato.csv", FORMULA, "--at", "block=1", "--at", "block=2"], "twice"),
         (["potato.csv", "C(variety)"], "one response"),
         (["potato.csv", ""], "formula"),
         (["potato.csv", "y ~ 1"], "no factor"),
@@ -169,3 +173,10 @@ def test_help_and_version(flag, text, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([flag])
     assert text in capsys.readouterr().out
+
+
+def test_stray_text_in_a_covariate_is_reported_with_its_row(run):
+    data = sr.datasets.load_potato().assign(x=lambda d: (d.index % 13 + 0.5).astype(object))
+    data.loc[6, "x"] = "n.d."
+    data.to_csv("stray.csv", index=False)
+    assert "row 8" in run("stray.csv", FORMULA + " + x")[2]

@@ -43,6 +43,9 @@ def test_numeric_codes(engine):
     refused(r"write C\(trt\)", ols("y ~ trt", data).fit())
     refused(r"write C\(trt\)", ols("y ~ trt + C(block)", data).fit())
     refused(r"Write C\(trt\)", ols("y ~ trt + C(block)", data).fit(), factor="trt")
+    for name in ("site", "day"):
+        others = data.rename(columns={"block": name})[1:]
+        refused(r"write C\(trt\)", ols(f"y ~ trt + C({name})", others).fit())
     with pytest.warns(sr.SpecresWarning, match=r"write C\(block\)"):
         sr.HomogeneousGroups(ols("y ~ C(trt) + block", data).fit())
 
@@ -80,7 +83,8 @@ def test_roles_that_are_found(formula, contrasts, treatment, block):
 def test_an_interacting_factor_that_is_not_taken_as_block_is_pointed_out():
     data = r_trial("split").rename(columns={"block": "strip"})
     fit = ols(SPLIT_PLOT.replace("block", "strip"), data).fit()
-    assert has_note(sr.PairwiseComparisons(fit, factor="whole"), "block='strip'")
+    with pytest.warns(sr.SpecresWarning, match="one of 'sub', 'strip' are blocks"):
+        sr.PairwiseComparisons(fit, factor="whole")
 
 
 def test_a_coding_that_shrinks_the_model():
@@ -105,7 +109,9 @@ def test_empty_cells():
 def test_a_lost_whole_plot_still_lets_subplots_be_compared():
     data = r_trial("split").query("not (whole == 'w1' and block == 'r1')")
     fit = ols(SPLIT_PLOT, data).fit()
-    refused("not estimable for 'w1'", fit, factor="whole")
+    refused("not estimable for 'w1'.*average the plots", fit, factor="whole")
+    table = sr.HomogeneousGroups(fit, factor="sub").summary()
+    assert table["F"].isna().to_dict().items() >= {"C(whole)": True, "C(sub)": False}.items()
     result = sr.PairwiseComparisons(fit, factor="sub")
     assert_allclose(result.groups["mean"].sort_index(), data.groupby("sub")["y"].mean())
     assert has_note(result, "those that occur")
@@ -177,3 +183,23 @@ def test_cells_that_span_strata():
 def test_bad_summaries(arguments, message):
     with pytest.raises(sr.SpecresError, match=message):
         sr.HomogeneousGroups.from_summary(*arguments)
+
+
+def test_a_lost_treatments_number_is_not_taken_for_a_block():
+    data = block_trial().assign(trt=np.repeat([1, 2, 3, 4, 5], 4)).query("trt != 2")
+    with pytest.raises(sr.SpecresError, match="2 is not a level of trt"):
+        sr.SpecificResidueANOVA(ols(BLOCKS, data).fit(), {"c": {1: 1, 2: -1}})
+
+
+def test_a_stratum_whose_pooled_test_is_off_its_level_is_warned_about():
+    series = r_trial("series")
+    checks = series.query("gen == 'g1'").assign(y=lambda d: d["y"] + np.sin(d.index))
+    fit = ols("y ~ gen * env + env:rep", pd.concat([series, checks])).fit()
+    with pytest.warns(sr.SpecresWarning, match="3 to 6 plots, so pooled tests are approximate"):
+        sr.PairwiseComparisons(fit)
+    split = r_trial("split").assign(x=lambda d: np.sin(d.index))
+    with pytest.warns(sr.SpecresWarning, match="covariate's slope"):
+        sr.PairwiseComparisons(ols(SPLIT_PLOT + " + x", split).fit(), factor="whole")
+    balanced = sr.PairwiseComparisons(ols(SPLIT_PLOT, split).fit(), factor="whole")
+    assert not has_note(balanced, "approximate")
+    assert has_note(balanced, "The F of C(block) is against the residual")

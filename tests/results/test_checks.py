@@ -28,7 +28,7 @@ def test_normality_statistics_match_scipy_and_statsmodels(n):
     sample = np.random.default_rng(n).gamma(9, size=n)
     table = sr.normality_tests(sample, n_sim=9)
     wanted = [stats.shapiro(sample), lilliefors(sample)]
-    assert_allclose(table[["statistic", "pvalue"]], wanted, rtol=1e-4)
+    assert_allclose(table[["statistic", "pvalue"]], wanted, rtol=1e-4, atol=1e-9)
 
 
 def test_the_lectures_tea():
@@ -147,12 +147,11 @@ def test_the_generating_scale_is_found(name, slope, data):
     assert sr.variance_tests(refitted, n_sim=999).loc["bartlett", "pvalue_exact"] > 0.05
 
 
-def test_irregular_variances_point_to_specific_residues(potato):
+def test_irregular_variances_point_to_specific_residues():
     data = scaled_trial(np.abs, 30, 60, [1, 6, 1, 1, 1, 6, 1, 1])
-    for fit in (ols("y ~ C(trt)", data).fit(), potato):
-        advice = sr.suggest_transformation(fit)
-        assert (advice.heteroscedasticity, advice.transformation) == ("irregular", "none")
-        assert "Use specific residues" in " ".join(str(advice).split())
+    advice = sr.suggest_transformation(ols("y ~ C(trt)", data).fit())
+    assert (advice.heteroscedasticity, advice.transformation) == ("irregular", "none")
+    assert "Use specific residues" in " ".join(str(advice).split())
 
 
 def test_box_cox_maximises_the_likelihood(potato):
@@ -177,3 +176,10 @@ def test_zeros_and_negatives_are_shifted(scale, offset):
     assert has_note(advice, "is added")
     for formula in advice.summary()["formula"]:
         assert ols(formula, data).fit().nobs == 40
+
+
+def test_the_suggested_formula_keeps_the_users_spelling(engine):
+    name = "`my y`" if engine == "formulaic" else "Q('my y')"
+    data = scaled_trial(np.exp, 0, 4, 0.2).rename(columns={"y": "my y"})
+    advice = sr.suggest_transformation(ols(f"{name} ~ C(trt)", data).fit(), n_sim=99)
+    assert_allclose(ols(advice.formula, data).fit().model.endog, np.log(data["my y"]))

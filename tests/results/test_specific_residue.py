@@ -170,3 +170,12 @@ def test_a_constant_contrast_has_no_specific_test(formula, offset):
     result = sr.SpecificResidueANOVA(ols(formula, data).fit(), PAIR)
     assert result.summary_frame().drop(columns="estimate").isna().all(axis=None)
     assert has_note(result, "zero variance")
+
+
+def test_a_family_with_incomplete_blocks_does_not_depend_on_its_order():
+    fit = ols(SPLIT_PLOT, r_trial("split").drop([0, 13])).fit()
+    pairs = {"12": {"w1": 1, "w2": -1}, "23": {"w2": 1, "w3": -1}}
+    families = {"one": ["12", "23"], "other": ["23", "12"]}
+    table = sr.SpecificResidueANOVA(fit, pairs, at={"sub": "s1"}, families=families).summary()
+    assert_allclose(table.loc["one"], table.loc["other"])
+    assert_allclose(table.loc["one", "df_denom"], 2 * table.loc["one", "df_num"])

@@ -10,6 +10,7 @@ import numpy as np
 from ..._levels import spell_level
 from ...display.view import spell_pvalue
 from ...model.trial import Trial
+from ..transformation import variances_differ
 from .sections import CHANGED, Section
 
 
@@ -25,17 +26,22 @@ def _exact_p(section: Section, test: str) -> float:
 
 def advise(trial: Trial, sections: Mapping[str, Section], alpha: float) -> tuple[str, ...]:
     normal_p = _exact_p(sections["normality"], "shapiro-wilk")
-    # Either test counts, as in suggest_transformation: each finds what the other misses.
     bartlett, levene = (_exact_p(sections["variances"], test) for test in ("bartlett", "levene"))
-    unequal = bartlett <= alpha or levene <= alpha
+    unequal, other_error = variances_differ([bartlett, levene], alpha), trial.strata.involves_block
+    stratum = (
+        "These checks see only the residual, which is not the error that these means are compared "
+        "with. Specific errors allow for unequal variances in that error too."
+    )
     return (
         _overall(trial, sections["anova"], alpha),
+        *trial.warnings,
         _normality(normal_p, alpha),
         _variances(bartlett, levene, normal_p <= alpha, alpha),
+        *([stratum] if other_error else []),
         *_remedy(sections["transformation"], unequal),
         *_discrepant(trial, sections["discrepant"], alpha),
         *_contrasts(sections["contrasts"], unequal),
-        *_letters(sections["means"], unequal),
+        *_letters(sections["means"], unequal or other_error),
     )
 
 
@@ -74,12 +80,15 @@ def _variances(bartlett: float, levene: float, not_normal: bool, alpha: float) -
             f"The tests do not show unequal variances {evidence}, though with few replicates they "
             "miss all but large differences."
         )
-    agreed = not (bartlett > alpha or levene > alpha)
+    if not variances_differ([bartlett, levene], alpha):
+        return (
+            f"The evidence of unequal variances is borderline {evidence}. Trust most the "
+            "conclusions that hold under both the pooled and the specific error."
+        )
     doubt = not_normal and not levene <= alpha
     return (
-        f"The variances {'differ' if agreed else 'probably differ'} {evidence}. The F test and all "
-        "letters use the pooled error, which is then too small for the noisy levels and too "
-        "large for the quiet ones."
+        f"The variances differ {evidence}. The F test and all letters use the pooled error, which "
+        "is too small for the noisy levels and too large for the quiet ones."
         + (" Bartlett's test may be reacting to errors that are not normal." if doubt else "")
     )
 
@@ -126,11 +135,11 @@ def _contrasts(section: Section, unequal: bool) -> Iterator[str]:
         yield "No contrast's conclusion depends on the choice of error."
 
 
-def _letters(section: Section, unequal: bool) -> Iterator[str]:
+def _letters(section: Section, in_doubt: bool) -> Iterator[str]:
     if section.result is not None:
         counts = section.result[["orthogonal", "min-within"]].nunique()
         yield (
             f"Groups found: {counts.iloc[1]} by min-within, which guards against false groups, and "
             f"{counts.iloc[0]} by the orthogonal method, which does not."
-            + ("" if unequal else " To claim that two levels differ, use Tukey's letters.")
+            + ("" if in_doubt else " To claim that two levels differ, use Tukey's letters.")
         )

@@ -56,10 +56,16 @@ def design(trial: Trial) -> Section:
     cv = "undefined, as the mean is not positive"
     if trial.offset > trial.noise:
         cv = f"{100 * np.sqrt(trial.residual.mean_sq) / trial.offset:.3g}%"
+    plots = f"{trial.model.n:,} used, {layout.n_missing:,} missing; {replication} per level"
+    if (
+        len(trial.roles.blocks) == 1
+        and (gaps := trial.block_table.missing.sum()) > layout.n_missing
+    ):
+        plots += f"; {gaps:,} combinations with {trial.roles.blocks[0].column} have no plot"
     facts = (
-        ("Model", f"{layout.response} ~ {layout.right_side}"),
+        ("Model", " ~ ".join(layout.sides)),
         *trial.facts,
-        ("Plots", f"{trial.model.n:,} used, {layout.n_missing:,} missing; {replication} per level"),
+        ("Plots", plots),
         ("Mean", f"{trial.offset:.6g}"),
         ("CV of the residual", cv),
     )
@@ -157,7 +163,7 @@ def means(trial: Trial, method: str | None, control: Any, alpha: float) -> dict[
         note = f"Pairwise letters are left out beyond {MAX_LEVELS:,} levels."
         view = View(
             title,
-            (("Error", f"pooled, on {spell_df(error.df)} df"), ("Alpha", f"{alpha:g}")),
+            (("Error", f"pooled, on {spell_df(error.df)} df"), *section.view.facts),
             (Table("", frame, "the saved report"),),
             runs_note(*details["letters"].values()) + section.view.notes + (note,) * too_many,
         )
