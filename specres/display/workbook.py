@@ -15,7 +15,7 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from .._levels import spell_level
-from .view import Table, View, has_labels, is_pvalue, printable
+from .view import Table, View, has_labels, printable
 
 _TEXT_COLUMNS, _CHARACTERS_PER_LINE, _PIXELS_PER_ROW = 8, 110, 20
 
@@ -38,7 +38,7 @@ class _Sheet:
             # The type keeps "=A1" text in the file; the prefix, when someone edits the cell.
             cell.data_type, cell.quotePrefix = "s", cell.value.startswith(tuple("=+-@"))
         if bold:
-            cell.font = Font(bold=True)
+            cell.font = Font(name="Calibri", size=11, bold=True)
         return cell
 
     def line(self, text: str, bold: bool = False) -> None:
@@ -50,13 +50,17 @@ class _Sheet:
             self._sheet.row_dimensions[self.row].height = 15 * lines + 3
         self.row += 1
 
-    def _cells(self, values: Sequence[Any], formats: Sequence[str], bold: bool = False) -> None:
-        for column, (value, style) in enumerate(zip(values, formats, strict=True), start=1):
-            cell = self._put(column, value, bold)
-            if isinstance(cell.value, float):
-                cell.number_format = style
+    def _cells(
+        self, values: Sequence[Any], sides: Sequence[str], names: Sequence[Any] = ()
+    ) -> None:
+        """A row of a table whose columns are `names`; without them, its heading."""
+        for column, (value, side) in enumerate(zip(values, sides, strict=True)):
+            cell = self._put(column + 1, value, bold=not names)
+            cell.alignment = Alignment(horizontal=side, indent=int(side == "left" and column > 0))
+            if isinstance(cell.value, float) and side == "right":
+                cell.number_format = _number_format(str(names[column]), cell.value)
             elif isinstance(cell.value, str):
-                self._widths[column] = max(self._widths.get(column, 0), len(cell.value))
+                self._widths[column + 1] = max(self._widths.get(column + 1, 0), len(cell.value) + 2)
         self.row += 1
 
     def table(self, table: Table) -> None:
@@ -65,10 +69,14 @@ class _Sheet:
             self.line(table.caption, bold=True)
         names = list(frame.index.names) if has_labels(frame) else []
         header = [*names, *frame.columns]
-        formats = ["[<0.001]0.0E+00;0.0000" if is_pvalue(str(n)) else "General" for n in header]
-        self._cells(header, formats, bold=True)
+        sides = ["left"] * len(names) + [
+            "right" if t.kind in "fiu" else "left" for t in frame.dtypes
+        ]
+        self._cells([None if name is None else spell_level(name) for name in header], sides)
         for label, *values in frame.itertuples(name=None):
-            self._cells([*(label if len(names) > 1 else [label] * len(names)), *values], formats)
+            self._cells(
+                [*(label if len(names) > 1 else [label] * len(names)), *values], sides, header
+            )
         self.row += 1
 
     def image(self, png: bytes, width: int) -> None:
@@ -81,6 +89,12 @@ class _Sheet:
         for column in range(1, max([_TEXT_COLUMNS, *self._widths]) + 1):
             width = min(max(self._widths.get(column, 0) + 2, 14), 60)
             self._sheet.column_dimensions[get_column_letter(column)].width = width
+
+
+def _number_format(column: str, value: float) -> str:
+    if column.startswith("df") and value.is_integer():
+        return "0"
+    return "0.00E+00" if 0 < abs(value) < 1e-3 or abs(value) >= 1e9 else "0.0000"
 
 
 def to_workbook(sections: Sequence[tuple[str, View, Sequence[tuple[bytes, int]]]]) -> bytes:
