@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -58,14 +59,14 @@ def hypotheses_of(coding: Array, suffixes: Sequence[str]) -> tuple[list[str], Ar
     return [name for name, keep in zip(names, kept, strict=True) if keep], weights[:, kept]
 
 
-class FormulaicCoding:
+class FormulaicCoding(ABC):
     """The part of formulaic's protocol that statsmodels' formulaic engine uses."""
 
-    def code_with_intercept(self, levels: Sequence[Any]) -> LabelledMatrix:
-        raise NotImplementedError
+    @abstractmethod
+    def code_with_intercept(self, levels: Sequence[Any]) -> LabelledMatrix: ...
 
-    def code_without_intercept(self, levels: Sequence[Any]) -> LabelledMatrix:
-        raise NotImplementedError
+    @abstractmethod
+    def code_without_intercept(self, levels: Sequence[Any]) -> LabelledMatrix: ...
 
     def get_coding_matrix(
         self, levels: Sequence[Any], reduced_rank: bool = True, sparse: bool = False

@@ -97,7 +97,10 @@ class Comparison(ABC):
     def means_table(self, std_err: Array) -> pd.DataFrame:
         """Highest mean first."""
         columns = {"mean": self.offset + self.centred, "std_err": std_err, "nobs": self.nobs}
-        return pd.DataFrame(columns, index=self.levels.index()).iloc[self.descending]
+        index = self.levels.index()
+        # pandas cannot group or sort by a column that has the name of the index.
+        names = [f"{name} level" if name in (*columns, "group") else name for name in index.names]
+        return pd.DataFrame(columns, index=index.set_names(names)).iloc[self.descending]
 
     @property
     def cv(self) -> float:

@@ -194,3 +194,9 @@ def test_many_correlated_means_still_split_the_treatment_sum_exactly():
     assert_allclose(result.linkage[:, 2].sum(), ols("y ~ C(block)", data).fit().ssr - fit.ssr)
     groups = result.distances(20).index
     assert_allclose(result.linkage[:110, 2].sum(), residual_ss(data, groups) - fit.ssr)
+
+
+def test_a_factor_may_be_called_group():
+    data = block_trial()
+    named = ols("y ~ C(group) + C(block)", data.rename(columns={"trt": "group"})).fit()
+    assert as_sets(sr.HomogeneousGroups(named)) == as_sets(sr.HomogeneousGroups(block_fit()))
