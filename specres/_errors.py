@@ -43,6 +43,12 @@ def suggestion(value: Any, known: Iterable[Any]) -> str:
     return f" Did you mean {by_text[near[0]]!r}?" if near else ""
 
 
+def one_or_more(values: Any) -> list[Any]:
+    """An argument that may be one value or several, as a list. A string is one value."""
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return list(values) if several else [values]
+
+
 def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
     if not (value is None or isinstance(value, str)) or value not in choices:
         raise SpecresError(

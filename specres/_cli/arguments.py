@@ -9,7 +9,7 @@ import shlex
 
 from .._version import __version__
 from ..results.report.report import METHODS
-from .formula import MAX_CELLS, MAX_COLUMNS
+from .formula import MAX_CELLS, MAX_COLUMNS, STRING_LITERAL
 
 _DESCRIPTION = """\
 Analyse a designed experiment: analysis of variance, assumption checks, contrasts, means with
@@ -77,8 +77,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 _FLAGS = "factor|block|at|contrasts|method|control|alpha|sheet|header|sep|decimal|encoding|melt"
-_QUOTED = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
-_VALUE = rf"{_QUOTED}|\[[^\]]*\]|\([^)]*\)|\{{[^}}]*\}}|True|False|-?\d+(?:\.\d+)?"
+_VALUE = rf"{STRING_LITERAL}|\[[^\]]*\]|\([^)]*\)|\{{[^}}]*\}}|True|False|-?\d+(?:\.\d+)?"
 _ARGUMENT = re.compile(rf"(?<![\w'\"-])({_FLAGS}|labels)=({_VALUE})?")
 
 

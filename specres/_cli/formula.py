@@ -26,7 +26,7 @@ MAX_COLUMNS = 6000
 MAX_CELLS = 150_000_000
 
 _EXAMPLE = '"yield ~ C(variety) + C(block)"'
-_STRING = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
+STRING_LITERAL = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
 _NAMESPACE = {"np": np, "log": np.log, "log10": np.log10, "sqrt": np.sqrt}
 _FUNCTIONS = {*patsy.builtins.__all__, *_NAMESPACE}
 
@@ -44,7 +44,7 @@ def quote_columns(formula: str, columns: Sequence[str]) -> str:
 
     odd = sorted(filter(needs_quotes, columns), key=len, reverse=True)
     names = "|".join(map(re.escape, odd)) or "(?!)"
-    pattern = rf"(?<![\w.'\"])({names})(?![\w.])|`([^`]*)`|{_STRING}"
+    pattern = rf"(?<![\w.'\"])({names})(?![\w.])|`([^`]*)`|{STRING_LITERAL}"
 
     def quote(match: re.Match[str]) -> str:
         name = match[1] or match[2]
@@ -58,7 +58,7 @@ def quote_columns(formula: str, columns: Sequence[str]) -> str:
     return re.sub(pattern, quote, formula)
 
 
-def _describe(formula: str, typed: str, columns: Sequence[str]) -> Any:
+def _describe(formula: str, typed: str) -> Any:
     problem = f"The formula {typed!r} cannot be read"
     try:
         description = patsy.ModelDesc.from_formula(formula)
@@ -73,7 +73,7 @@ def _describe(formula: str, typed: str, columns: Sequence[str]) -> Any:
     for code in _codes(description.lhs_termlist + description.rhs_termlist):
         if wrapper := re.match(r"(c|factor|as\.factor|as_factor)\(", code):
             raise SpecresError(f"{problem}: write C({code[wrapper.end() :]}, with a capital C.")
-        outside_calls = re.sub(rf"{_STRING}|\(.*\)", "", code)
+        outside_calls = re.sub(rf"{STRING_LITERAL}|\(.*\)", "", code)
         if "|" in outside_calls or code.startswith("Error("):
             raise SpecresError(
                 f"{problem}: there are no random terms such as {code}. Write blocks as C(block), "
@@ -93,7 +93,7 @@ def _columns_in(code: str, columns: Sequence[str]) -> list[str]:
 def fit_formula(table: Table, typed: str) -> tuple[Any, pd.DataFrame]:
     columns = table.columns
     formula = quote_columns(typed, columns)
-    description = _describe(formula, typed, columns)
+    description = _describe(formula, typed)
     (response,), predictors = _codes(description.lhs_termlist), _codes(description.rhs_termlist)
     numeric, labels, used = _columns_in(response, columns), [], []
     for code in predictors:
@@ -103,16 +103,17 @@ def fit_formula(table: Table, typed: str) -> tuple[Any, pd.DataFrame]:
             numeric += [] if is_wrapped_in_c(code) else names
         elif is_wrapped_in_c(code):
             labels += names
-    if both := set(used) & set(_columns_in(response, columns)) & set(labels):
+    if both := set(_columns_in(response, columns)) & set(labels):
         raise SpecresError(
             f"{listing(both)} is both the response and a factor. Keep it on one side."
         )
     data = table.to_frame(numeric=numeric, labels=labels, only=used)
     _check_size(description.rhs_termlist, data)
-    return _fit(_unshadowed(formula, data.columns), data), data
+    _check_shadowing(formula, data.columns)
+    return _fit(formula, data), data
 
 
-def _unshadowed(formula: str, columns: Sequence[str]) -> str:
+def _check_shadowing(formula: str, columns: Sequence[str]) -> None:
     """patsy looks in the data first, so a column named C would hide the function."""
     for name in _FUNCTIONS.intersection(columns):
         if re.search(rf"(?<![\w.'\"]){name}\s*[(.]", formula):
@@ -120,7 +121,6 @@ def _unshadowed(formula: str, columns: Sequence[str]) -> str:
                 f"The column {name!r} has the name of a function that the formula uses. Rename "
                 "the column in the file."
             )
-    return formula
 
 
 def _check_size(terms: Sequence[Any], data: pd.DataFrame) -> None:

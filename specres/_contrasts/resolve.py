@@ -18,6 +18,7 @@ from ..model.comparison import Comparison
 from ..model.layout import Factor
 from ..model.spelling import is_blocking_name
 from ..model.trial import Trial
+from ..numerics.contrast_space import contrast_variances
 from .coding import hypotheses_of
 from .named import Contrasts
 from .weights import check_weights, is_keyed, keyed_weights, read_families
@@ -38,7 +39,7 @@ class Plan:
 def resolve(contrasts: Any, comparison: Comparison, families: Any = None) -> Plan:
     plan = _from_formula(comparison) if contrasts is None else _read(contrasts, comparison.levels)
     check_weights(plan.names, plan.weights)
-    variances = (plan.weights * (comparison.cov @ plan.weights)).sum(axis=0)
+    variances = contrast_variances(comparison.cov, plan.weights)
     floor = 1e-11 * np.diag(comparison.cov).min() * (plan.weights**2).sum(axis=0)
     if fixed := [name for name, low in zip(plan.names, variances < floor, strict=True) if low]:
         raise SpecresError(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .._errors import SpecresError, listing, suggestion
+from .._errors import SpecresError, listing, one_or_more, suggestion
 from .column import Column
 from .convert import as_found, as_labels, as_numbers
 from .decimals import Decimals
@@ -49,8 +49,7 @@ class Table:
     def _known(self, names: Names) -> set[str]:
         if names is None:
             return set()
-        several = isinstance(names, Iterable) and not isinstance(names, str)
-        wanted = [tidy(str(name)) for name in (names if several else [names])]
+        wanted = [tidy(str(name)) for name in one_or_more(names)]
         for name in wanted:
             if name not in self.columns:
                 origin = "after melting" if self.melted else f"from row {self.header_row}"

@@ -102,9 +102,12 @@ class Comparison(ABC):
         names = [f"{name} level" if name in (*columns, "group") else name for name in index.names]
         return pd.DataFrame(columns, index=index.set_names(names)).iloc[self.descending]
 
-    @property
-    def cv(self) -> float:
-        """The pooled error's coefficient of variation in percent; NaN unless the mean is > 0."""
-        if self.pooled is None or self.offset <= self.noise:
+    def pooled_std_err(self) -> Array:
+        """Of each level's mean."""
+        return np.sqrt(np.diag(self.cov) * self.require_pooled().mean_sq)
+
+    def cv(self, error: PooledError) -> float:
+        """An error's coefficient of variation in percent; NaN unless the mean is positive."""
+        if self.offset <= self.noise:
             return float("nan")
-        return float(100 * np.sqrt(self.pooled.mean_sq) / self.offset)
+        return float(100 * np.sqrt(error.mean_sq) / self.offset)

@@ -28,7 +28,6 @@ class Coding:
 class Part:
     """Adjacent columns that are products of the variables' columns, the first varying fastest."""
 
-    term: str
     variables: tuple[str, ...]
     widths: tuple[int, ...]
     codings: Mapping[str, Coding]  # categorical variables only
@@ -63,7 +62,7 @@ def read_spec(data: Any) -> Spec | None:
 
 def _from_patsy(info: Any) -> Spec:
     parts, start = [], 0
-    for term, subterms in info.term_codings.items():
+    for subterms in info.term_codings.values():
         for subterm in subterms:
             codings = {
                 factor.name(): Coding(np.asarray(c.matrix, float), tuple(c.column_suffixes), c)
@@ -74,7 +73,7 @@ def _from_patsy(info: Any) -> Spec:
                 for f in subterm.factors
             )
             names = tuple(factor.name() for factor in subterm.factors)
-            parts.append(Part(term.name(), names, widths, codings, start))
+            parts.append(Part(names, widths, codings, start))
             start += subterm.num_columns
     infos = info.factor_infos.items()
     return Spec(
@@ -108,7 +107,7 @@ def _from_formulaic(spec: Any, frame: Any) -> Spec:
         return Coding(table.to_numpy(float), suffixes, contrasts)
 
     parts, start = [], 0
-    for term, scoped_terms, columns in spec.structure:
+    for _, scoped_terms, columns in spec.structure:
         coded = [
             {
                 f.factor.expr: coding(f.factor.expr, f.reduced)
@@ -126,7 +125,7 @@ def _from_formulaic(spec: Any, frame: Any) -> Spec:
                 codings[name].matrix.shape[1] if name in codings else next(numeric_widths, 1)
                 for name in names
             )
-            parts.append(Part(str(term), names, widths, codings, start))
+            parts.append(Part(names, widths, codings, start))
             start = parts[-1].columns.stop
     evaluators = {
         factor.expr: partial(_evaluate_formulaic, spec, factor)

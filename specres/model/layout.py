@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._typing import Array
 from .engines import Coding
+from .spelling import column_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,10 @@ class Layout:
     n_missing: int = 0
     fitted_rank: int | None = None  # at least the rank of the user's design matrix
     notes: tuple[str, ...] = ()
+
+    @property
+    def response_title(self) -> str:
+        return column_of(self.response) or self.response
 
 
 def additive_layout(y: Array, **codes: Array) -> Layout:

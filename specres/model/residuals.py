@@ -18,7 +18,6 @@ from .layout import Factor, Layout, Term, cell_labels, occurring_cells
 from .linear import LinearModel
 from .reading import is_statsmodels_object, read_layout
 from .roles import AtArgument, BlockArgument, FactorArgument, assign_roles
-from .spelling import column_of
 from .trial import Trial
 
 
@@ -56,10 +55,6 @@ def _samples_layout(samples: Any) -> Layout:
     layout = Layout(np.concatenate(kept), (factor,), (), (Term("sample", (factor,)),), "value")
     n_missing = sum(map(len, arrays)) - len(codes)
     return replace(layout, notes=(f"{n_missing} missing values were left out.",) * bool(n_missing))
-
-
-def response_of(model: LinearModel) -> str:
-    return column_of(model.layout.response) or model.layout.response
 
 
 def null_model(model: LinearModel) -> NullModel:

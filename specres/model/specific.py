@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from .._errors import SpecresError, listing
 from .._levels import Levels
 from .._typing import Array
+from ..numerics.least_squares import averaging_matrix
 from ..numerics.specific import (
     BlockEstimates,
     ClusteredVariance,
@@ -45,13 +45,6 @@ def welch_error(nobs: Array, summarise: Callable[[Array], Array]) -> SpecificErr
         summarise,
         int(nobs[0]) - 1 if (nobs == nobs[0]).all() else None,
     )
-
-
-def averaging_matrix(group: Array, size: int) -> sparse.csr_matrix:
-    """groups x plots, which averages each group's plots; plots in group -1 are left out."""
-    plots = np.flatnonzero(group >= 0)
-    weights = 1 / np.bincount(group[plots], minlength=size)[group[plots]]
-    return sparse.csr_matrix((weights, (group[plots], plots)), shape=(size, len(group)))
 
 
 def specific_error(trial: Trial) -> SpecificError:

@@ -24,7 +24,6 @@ from .roles import (
     assign_roles,
 )
 from .specific import BlockTable, SpecificError, specific_error
-from .spelling import column_of
 from .strata import RESIDUAL, PooledError, Strata
 
 
@@ -52,7 +51,7 @@ class Trial(Comparison):
         self.centred = self.coordinates @ model.coordinates
         self.cov = self.coordinates @ self.coordinates.T
         self.offset, self.noise = model.offset, model.noise
-        self.response = column_of(layout.response) or layout.response
+        self.response = layout.response_title
         self.strata = Strata(model, self.roles, functions)
         self.residual = PooledError(RESIDUAL, model.ss_resid / model.df_resid, model.df_resid)
         self.pooled = self.strata.pooled_error()
@@ -108,11 +107,12 @@ class Trial(Comparison):
         return pd.DataFrame(table.values(self.model.y), index=table.blocks.index())
 
     @cached_property
-    def _specific(self) -> SpecificError:
-        return specific_error(self)
+    def _specific(self) -> tuple[SpecificError, Array]:
+        error = specific_error(self)
+        return error, error.summarise(self.model.y)
 
     def specific(self) -> tuple[SpecificError, Array]:
-        return self._specific, self._specific.summarise(self.model.y)
+        return self._specific
 
     def _facts(self) -> list[tuple[str, str]]:
         blocks = [f"{block.column} ({block.size} levels)" for block in self.roles.blocks]

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from .._typing import Array
-from .least_squares import LeastSquares
+from .least_squares import LeastSquares, averaging_matrix
 
 
 class AbsoluteAnova:
@@ -62,7 +61,7 @@ class Discrepancy:
         self._scale = residual_share[self._used] ** -0.5
         level, n = level[self._used], len(self._used)
         self.tested, row, counts = np.unique(level, return_inverse=True, return_counts=True)
-        self._average = sparse.csr_matrix((1 / counts[row], (row, np.arange(n))))
+        self._average = averaging_matrix(row, len(counts))
         # 1 - 2 / pi is the variance of the absolute value of a standard normal.
         self._std_err = np.sqrt((1 - 2 / np.pi) * np.where(counts < n, 1 / counts - 1 / n, np.nan))
 

@@ -14,6 +14,10 @@ def is_diagonal(cov: Array) -> bool:
     return bool(np.count_nonzero(np.abs(cov) > 1e-11 * variances.min()) == len(variances))
 
 
+def contrast_variances(cov: Array, weights: Array) -> Array:
+    return (weights * (cov @ weights)).sum(axis=0)
+
+
 def difference_variances(cov: Array, first: Array, second: Array) -> Array:
     variances = np.diag(cov)
     return variances[first] + variances[second] - 2 * cov[first, second]

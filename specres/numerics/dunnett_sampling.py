@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from .._errors import SpecresError
 from .._rng import DEFAULT_SEED
@@ -61,7 +61,9 @@ def _draws(work: float, cost: float, most: int) -> int:
 
 
 def _uniforms(dimension: int, draws: int, m: int) -> Iterator[Array]:
-    sobol = stats.qmc.Sobol(dimension, seed=DEFAULT_SEED)
+    from scipy.stats import qmc  # slow to import, and needed nowhere else at start-up
+
+    sobol = qmc.Sobol(dimension, seed=DEFAULT_SEED)
     block = _draws(_BLOCK, m, draws)
     for _ in range(draws // block):
         yield sobol.random(block) + 2.0**-31  # half a grid step, so that none is 0

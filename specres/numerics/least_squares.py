@@ -22,6 +22,13 @@ def chunks(total: int, width: int) -> list[slice]:
     return [slice(start, min(start + step, total)) for start in range(0, total, step)]
 
 
+def averaging_matrix(group: Array, size: int) -> sparse.csr_matrix:
+    """groups x plots, which averages each group's plots; plots in group -1 are left out."""
+    plots = np.flatnonzero(group >= 0)
+    weights = 1 / np.bincount(group[plots], minlength=size)[group[plots]]
+    return sparse.csr_matrix((weights, (group[plots], plots)), shape=(size, len(group)))
+
+
 def complement(columns: Array, tolerance: float = 1e-8) -> Array:
     """An orthonormal basis of what is orthogonal to `columns`, whose lengths are about 1."""
     if not columns.size:

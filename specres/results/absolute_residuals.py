@@ -20,7 +20,6 @@ from ..model.residuals import (
     grouping_by,
     model_of,
     null_model,
-    response_of,
 )
 from ..model.spelling import canonical
 from ..model.strata import RESIDUAL, PooledError
@@ -89,7 +88,7 @@ class AbsoluteResidualANOVA(Result):
             )
             for i, factor in enumerate(layout.factors)
         }
-        self._response = response_of(model)
+        self._response = model.layout.response_title
         self._facts = (
             ("Response", f"absolute residuals of {self._response}"),
             simulation_fact(n_sim),
@@ -189,7 +188,7 @@ def _table(names: list[str], df: Array, sums: Array, df_resid: float, rest: floa
     for row in zip(names, df, sums, strict=True):
         table.add_test(*row, error if rest > 0 else None)
     table.add_residual(error)
-    return table.frame(with_df=False).copy()
+    return table.frame(with_df=False)
 
 
 def _anova_tables(

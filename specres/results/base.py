@@ -87,7 +87,7 @@ class Anova:
         index = pd.Index(self._names, dtype=object, tupleize_cols=False)
         table = pd.DataFrame(np.array(self._rows, float), index=index, columns=columns)
         table.insert(4, "PR(>F)", f_sf(table["F"], table["df_num"], table["df_denom"]))
-        return table if with_df else table[ANOVA_COLUMNS]
+        return table if with_df else table[ANOVA_COLUMNS].copy()
 
 
 def pooled_facts(comparison: Comparison) -> tuple[tuple[str, str], ...]:
@@ -95,8 +95,8 @@ def pooled_facts(comparison: Comparison) -> tuple[tuple[str, str], ...]:
     if error is None:
         return ()
     spelled = f"{error.name}, mean square {error.mean_sq:.6g} on {spell_df(error.df)} df"
-    cv = "" if np.isnan(comparison.cv) else f", CV {comparison.cv:.3g}%"
-    return (("Pooled error", spelled + cv),)
+    cv = comparison.cv(error)
+    return (("Pooled error", spelled + ("" if np.isnan(cv) else f", CV {cv:.3g}%")),)
 
 
 def simulation_fact(n_sim: int) -> tuple[str, str]:

@@ -104,7 +104,7 @@ class HomogeneousGroups(Result):
         labels = self._search(comparison, test, partition)
         rank, found = pd.factorize(labels[comparison.descending])
         self._n_groups, self._descending = len(found), comparison.descending
-        self._groups = comparison.means_table(np.sqrt(np.diag(self._cov) * test.mean_sq))
+        self._groups = comparison.means_table(comparison.pooled_std_err())
         self._groups["group"] = np.array(letter_names(len(found)), dtype=object)[rank]
         self._terms, self._response = comparison.term_tests(), comparison.response
         self._facts = (*comparison.facts, *pooled_facts(comparison))
@@ -193,7 +193,7 @@ class HomogeneousGroups(Result):
         if shown < len(splits) or self._method != "orthogonal":
             table.add_test("Within groups", len(splits) - shown, splits[shown:].sum(), self._error)
         table.add_residual(self._residual)
-        frame = table.frame(with_df=False).copy()
+        frame = table.frame(with_df=False)
         if self._method == "orthogonal":
             rows = slice(len(self._terms), len(self._terms) + shown)
             f = frame["F"].iloc[rows]

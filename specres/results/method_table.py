@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from .._errors import SpecresError, check_alpha, check_choice
+from .._errors import SpecresError, check_alpha, check_choice, one_or_more
 from ..display.view import View
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..model.summaries import Summary
@@ -73,10 +71,7 @@ def compare_methods(
     B           7.5          a    ab
     C           5.0          b     b
     """
-    methods = _DEFAULT if methods is None else methods
-    names = (
-        list(methods) if np.iterable(methods) and not isinstance(methods, str) else [str(methods)]
-    )
+    names = one_or_more(_DEFAULT if methods is None else methods)
     if not names:
         raise SpecresError("methods is empty. Name one or more, as in ['tukey', 'min-within'].")
     for name in names:
@@ -87,7 +82,7 @@ def compare_methods(
     pairwise = not set(names) <= set(GROUPING_METHODS)
     comparison = understand(fit, factor, block, at, check_size=check_size if pairwise else None)
     error = comparison.require_pooled()
-    means = comparison.means_table(np.sqrt(np.diag(comparison.cov) * error.mean_sq))
+    means = comparison.means_table(comparison.pooled_std_err())
     table, notes, short = means[["mean"]].copy(), list(comparison.notes), {}
     facts = [*comparison.facts, *pooled_facts(comparison), ("Alpha", f"{alpha:g}")]
     for name in names:

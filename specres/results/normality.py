@@ -12,7 +12,7 @@ from .._errors import SpecresError, check_choice, check_count
 from .._rng import DEFAULT_SEED, Seed, generator
 from .._typing import Array
 from ..display.view import View
-from ..model.residuals import model_of, null_model, response_of
+from ..model.residuals import model_of, null_model
 from ..numerics.monte_carlo import NullModel
 from ..numerics.normality import NormalityStatistics, normal_scores, standardised_order
 from .base import CHECK_COLUMNS, simulation_fact
@@ -84,7 +84,10 @@ def normality_tests(
         notes.append("With so few residual degrees of freedom the test has no information.")
     textbook = _textbook(model.residuals[used], notes)
     table["pvalue"] = np.where(table["pvalue_exact"].isna(), np.nan, textbook)
-    facts = (("Residuals", f"{used.sum()}, of {response_of(model)}"), simulation_fact(n_sim))
+    facts = (
+        ("Residuals", f"{used.sum()}, of {model.layout.response_title}"),
+        simulation_fact(n_sim),
+    )
     points = _plot_points(model.residuals, used, null, random)
     return NormalityTable._build(table, View("Normality", facts, notes=tuple(notes)), points=points)
 

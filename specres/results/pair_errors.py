@@ -52,7 +52,7 @@ def pair_errors(comparison: Comparison, pairs: Pairs, error: str) -> PairErrors:
         return PairErrors(
             np.sqrt(unit_variances * pooled.mean_sq),
             pooled.df,
-            np.sqrt(np.diag(cov) * pooled.mean_sq),
+            comparison.pooled_std_err(),
             np.full(size, pooled.df),
             by_design,
         )
@@ -72,15 +72,16 @@ def pair_errors(comparison: Comparison, pairs: Pairs, error: str) -> PairErrors:
     notes = specific.notes
     if specific.has_blocks and comparison.pooled is not None:
         # Blocks absorb the variance of a single mean, so it has no specific error.
-        mean_variances = np.diag(cov) * comparison.pooled.mean_sq
+        mean_std_err = comparison.pooled_std_err()
         mean_df = np.full(size, comparison.pooled.df)
         notes += ("The standard errors of single means are pooled; those of pairs are specific.",)
     else:
         mean_variances, mean_df = specific.estimator.spread(data, np.eye(size))
+        mean_std_err = np.sqrt(mean_variances)
     return PairErrors(
         np.sqrt(variances),
         float(df[0]) if np.ptp(df) == 0 else df,
-        np.sqrt(mean_variances),
+        mean_std_err,
         mean_df,
         # A few blocks estimate correlations too poorly to use.
         by_design if specific.has_blocks else as_estimated,

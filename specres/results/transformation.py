@@ -13,7 +13,7 @@ from .._rng import DEFAULT_SEED, Seed, generator
 from .._typing import Array
 from ..display.view import Table, View, spell_pvalue
 from ..model.layout import Layout
-from ..model.residuals import model_of, null_model, response_of, variance_grouping
+from ..model.residuals import model_of, null_model, variance_grouping
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..model.spelling import column_of
 from ..numerics.box_cox import BoxCox, mean_variance_slope
@@ -79,7 +79,10 @@ class TransformationAdvice(Result):
             variances_differ, axis=1, alpha=alpha
         )
         self._kind, self._choice = self._decide()
-        self._facts = (("Response", response_of(model)), ("Variances by", grouping.levels.title))
+        self._facts = (
+            ("Response", model.layout.response_title),
+            ("Variances by", grouping.levels.title),
+        )
         self._freeze([*layout.notes, *grouping.notes, *self._own_notes(layout, varies)])
 
     def _decide(self) -> tuple[str, str]:

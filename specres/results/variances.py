@@ -13,7 +13,7 @@ from .._rng import DEFAULT_SEED, Seed, generator
 from .._typing import Array
 from ..display.view import Table, View
 from ..distributions import hartley_sf
-from ..model.residuals import model_of, null_model, response_of, variance_grouping
+from ..model.residuals import model_of, null_model, variance_grouping
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..numerics.multiplicity import f_sf
 from ..numerics.variances import VarianceStatistics
@@ -114,7 +114,7 @@ def variance_tests(
     table = _table(statistics, observed, null.pvalues(statistics, observed, n_sim, random), notes)
     by_level = pd.DataFrame({"nobs": statistics.counts, "variance": variances}, levels.index())
     facts = (
-        ("Residuals", f"of {response_of(model)}, by {levels.title}"),
+        ("Residuals", f"of {model.layout.response_title}, by {levels.title}"),
         ("Levene's distances", f"from each level's {center}"),
         simulation_fact(n_sim),
     )
@@ -126,7 +126,7 @@ def variance_tests(
         variances=by_level["variance"],
         level_of_plot=grouping.of_plot[used],
         residuals=model.residuals[used],
-        response=response_of(model),
+        response=model.layout.response_title,
     )
 
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._contrasts.resolve import resolve, suits
-from .._errors import check_alpha, check_choice
+from .._errors import check_alpha, check_choice, one_or_more
 from .._rng import DEFAULT_SEED, Seed
 from .._typing import Array
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..model.trial import Trial
-from ..numerics.contrast_space import orthonormalise
+from ..numerics.contrast_space import contrast_variances, orthonormalise
 from ..numerics.multiplicity import f_sf
 from ..numerics.partitions import GROUPING_METHODS, Test, find_groups
 from ._trials import Simulation, rate_columns, rejections
@@ -81,7 +81,7 @@ def contrast_rates(
     simulation = Simulation(trial, means, sd, errors, n_trials, rng)
     members = [plan.members(family) for family in plan.families]
     bases = [orthonormalise(plan.weights[:, columns], trial.cov) for columns in members]
-    singles = plan.weights / np.sqrt((plan.weights * (trial.cov @ plan.weights)).sum(axis=0))
+    singles = plan.weights / np.sqrt(contrast_variances(trial.cov, plan.weights))
     df_pooled = np.array([1] * len(plan.names) + [basis.shape[1] for basis in bases])
 
     def mean_squares(values: Array) -> Array:
@@ -140,7 +140,7 @@ def grouping_rates(
         `method`, `measure` ("too many groups", "too few groups", or exactly the "true groups"),
         `rate`, `mc_error`.
     """
-    methods = [methods] if isinstance(methods, str) else list(methods)
+    methods = one_or_more(methods)
     for method in methods:
         check_choice("method", method, GROUPING_METHODS)
     alpha, trial = check_alpha(alpha), Trial(fit, factor, block, at)

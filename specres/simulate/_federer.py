@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import SpecresError, check_alpha, check_choice, check_count
+from .._errors import SpecresError, check_alpha, check_choice, check_count, one_or_more
 from .._progress import progress_bar
 from .._rng import DEFAULT_SEED, Seed, generator
 from .._typing import Array
@@ -73,15 +73,15 @@ def federer_study(
     >>> study.query("term == 'treatment'").set_index("method")["rate"].round(1).to_dict()["kirton"]
     0.2
     """
-    designs = [designs] if isinstance(designs, str) else list(designs)
+    designs = one_or_more(designs)
     for design in designs:
         check_choice("design", design, _DESIGNS)
     sizes = product(
         designs,
-        [check_count("treatments", count, 2) for count in _several(treatments)],
-        [check_count("replicates", count, 2) for count in _several(replicates)],
+        [check_count("treatments", count, 2) for count in one_or_more(treatments)],
+        [check_count("replicates", count, 2) for count in one_or_more(replicates)],
     )
-    levels = np.array([check_alpha(alpha) for alpha in _several(alphas)])
+    levels = np.array([check_alpha(alpha) for alpha in one_or_more(alphas)])
     n_trials, random = check_count("n_trials", n_trials), generator(rng)
     cases = [(size, codes) for size in sizes if (codes := _plots(*size))]
     if not cases or not len(levels):
@@ -98,10 +98,6 @@ def federer_study(
             ]
             bar.update()
     return pd.concat(frames, ignore_index=True)
-
-
-def _several(values: Any) -> list[Any]:
-    return list(values) if isinstance(values, Iterable) else [values]
 
 
 def _run(

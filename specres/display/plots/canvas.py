@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import io
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from typing import Any, cast
 
@@ -91,19 +90,13 @@ def caption(ax: Axes, text: str, width: int = 58) -> None:
     ax.set_title("\n".join(textwrap.wrap(text, width)), loc="left", size=9, **PLAIN)
 
 
-@contextlib.contextmanager
-def _without_pyplot() -> Iterator[None]:
-    token = _offscreen.set(True)
-    try:
-        yield
-    finally:
-        _offscreen.reset(token)
-
-
 def to_png(draw: Callable[[], Figure]) -> tuple[bytes, int]:
     """A plot and its width in CSS pixels, drawn without opening a window or a notebook cell."""
-    with _without_pyplot():
+    token = _offscreen.set(True)
+    try:
         figure = draw()
+    finally:
+        _offscreen.reset(token)
     stream = io.BytesIO()
     figure.savefig(stream, format="png", dpi=130)
     return stream.getvalue(), round(90 * figure.get_figwidth())

@@ -16,6 +16,7 @@ from ..._rng import Seed
 from ...display.letters import runs_note
 from ...display.view import Table, View, spell_df
 from ...model.trial import Trial
+from ...numerics.contrast_space import contrast_variances
 from ...numerics.multiplicity import f_sf
 from ...numerics.partitions import GROUPING_METHODS
 from ..absolute_residuals import AbsoluteResidualANOVA
@@ -38,8 +39,8 @@ class Section:
     plot: Callable[[], Any] | None = None
 
 
-def _skipped(title: str, reason: str, *tables: Table) -> Section:
-    return Section(View(title, tables=tables, sentences=(f"Not applicable. {reason}",)))
+def _skipped(title: str, reason: str) -> Section:
+    return Section(View(title, sentences=(f"Not applicable. {reason}",)))
 
 
 def _attempt(title: str, run: Callable[[], Any]) -> Section:
@@ -53,9 +54,8 @@ def _attempt(title: str, run: Callable[[], Any]) -> Section:
 def design(trial: Trial) -> Section:
     layout, nobs = trial.model.layout, trial.nobs
     replication = f"{nobs.min()} to {nobs.max()}" if np.ptp(nobs) else f"{nobs[0]}"
-    cv = "undefined, as the mean is not positive"
-    if trial.offset > trial.noise:
-        cv = f"{100 * np.sqrt(trial.residual.mean_sq) / trial.offset:.3g}%"
+    percent = trial.cv(trial.residual)
+    cv = "undefined, as the mean is not positive" if np.isnan(percent) else f"{percent:.3g}%"
     plots = f"{trial.model.n:,} used, {layout.n_missing:,} missing; {replication} per level"
     if (
         len(trial.roles.blocks) == 1
@@ -108,7 +108,7 @@ def contrasts(trial: Trial, given: Any, families: Any, alpha: float) -> Section:
         if trial.pooled is None:
             return _skipped("Contrasts", str(error))
         estimates = trial.centred @ plan.weights
-        variances = (plan.weights * (trial.cov @ plan.weights)).sum(axis=0) * trial.pooled.mean_sq
+        variances = contrast_variances(trial.cov, plan.weights) * trial.pooled.mean_sq
         columns = {
             "estimate": estimates,
             "std_err_pooled": np.sqrt(variances),
