@@ -114,6 +114,14 @@ def _is_note(grid: Grid, rows: Array, position: int, two_way: bool) -> bool:
         return False
     text = str(cells[0])
     if _NOTE_START.match(text):
+        numbers = sum(map(is_number, cells))
+        fills_the_row = len(cells) >= np.count_nonzero(grid.codes[rows[0]])
+        if numbers > 1 or (numbers and fills_the_row):
+            warn(
+                f"Row {rows[position] + 1} ({text!r}) starts like a footnote, but holds numbers "
+                "and was kept. Delete it if it is a footnote."
+            )
+            return False
         return True
     if len(cells) > 1 or is_number(cells[0]) or is_missing_mark(cells[0]):
         return False

@@ -123,3 +123,16 @@ def test_melt_doubts(text_file, content, message):
 def test_melt_refusals(text_file, content, message):
     with pytest.raises(SpecresError, match=message):
         read_trial(text_file(content), melt=True)
+
+
+@pytest.mark.parametrize(
+    "content, melt, values",
+    [
+        (WIDE + "Source: urea,1,2,3\nSource: dung,8,,9\n", True, [*WIDE_VALUES, 1, 2, 3, 8, 9]),
+        ("trt,block,y\nA,I,4\nB,I,6\nA,II,5\n* local check,II,7\n", False, [4, 6, 5, 7]),
+    ],
+)
+def test_a_treatment_named_like_a_footnote_is_kept(text_file, content, melt, values):
+    with pytest.warns(SpecresWarning, match="starts like a footnote"):
+        table = read_trial(text_file(content), melt=melt)
+    assert table.iloc[:, -1].dropna().tolist() == values
