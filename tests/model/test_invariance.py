@@ -134,6 +134,16 @@ def test_only_fitted_rows_count(data, engine):
     assert_same(data, ols(BLOCKS, padded, subset=padded.index >= len(data)).fit())
 
 
+def test_a_missing_covariate_drops_its_row(data, engine):
+    data = data.reset_index(drop=True)
+    data["x"] = np.random.default_rng(0).normal(size=len(data))
+    data.loc[4, "x"] = np.nan
+    numbers, letters = conclusions(ols(BLOCKS + " + x", data).fit())
+    wanted_numbers, wanted_letters = conclusions(ols(BLOCKS + " + x", data.drop(index=4)).fit())
+    assert_allclose(numbers, wanted_numbers, rtol=1e-8)
+    assert letters == wanted_letters
+
+
 def test_a_frame_changed_after_fitting(data, engine):
     frame = data.copy()
     fit = ols(BLOCKS, frame).fit()
