@@ -200,8 +200,8 @@ def analyze(
         As in :class:`SpecificResidueANOVA`. Without `contrasts`, those of a coding in the formula
         are tested, if it has one.
     method : str, optional
-        A further method of :class:`HomogeneousGroups` or :class:`PairwiseComparisons`, shown in
-        full and beside the standard letters.
+        A further method of :class:`HomogeneousGroups` or :class:`PairwiseComparisons`, shown
+        beside the standard letters. Pairs are listed for up to 20 levels, or against a control.
     control : level, optional
         For ``method="dunnett"``.
     alpha, n_sim, rng
