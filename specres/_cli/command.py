@@ -69,13 +69,10 @@ def _ours(caught: Sequence[warnings.WarningMessage]) -> list[str]:
 
 
 def _check_not_input(output: str, inputs: Sequence[str | None]) -> None:
-    for path in inputs:
-        if (
-            path
-            and os.path.exists(path)
-            and os.path.exists(output)
-            and os.path.samefile(path, output)
-        ):
+    target = os.path.expanduser(output)
+    for path in filter(None, inputs):
+        source = os.path.expanduser(path)
+        if os.path.exists(source) and os.path.exists(target) and os.path.samefile(source, target):
             raise SpecresError(f"--output would overwrite the input {path!r}. Choose another name.")
 
 

@@ -158,6 +158,16 @@ def test_never_overwrites_its_input(run, tmp_path):
     assert (tmp_path / "book.xlsx").read_bytes() == before
 
 
+def test_a_tilde_is_the_home_folder(run, tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    assert run("~/potato.csv", FORMULA, "--output=~/out.txt")[0] == 0
+    assert "793.9257" in (tmp_path / "out.txt").read_text(encoding="utf-8")
+    sr.datasets.load_potato().to_excel("book.xlsx", index=False)
+    for source, target in [("~/book.xlsx", "book.xlsx"), ("book.xlsx", "~/book.xlsx")]:
+        assert "would overwrite" in run(source, FORMULA, "--output", target)[2]
+
+
 def test_a_measurement_mistaken_for_a_factor_is_refused(run):
     size = np.arange(20_000)
     data = pd.DataFrame({"trt": size % 4, "height": size // 2, "plot": size, "y": np.sin(size)})

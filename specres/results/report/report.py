@@ -163,7 +163,7 @@ class Report(Result):
 
 
 def check_output(path: str | os.PathLike[str]) -> Path:
-    target = Path(path if isinstance(path, os.PathLike) else str(path))
+    target = Path(os.path.expanduser(path if isinstance(path, os.PathLike) else str(path)))
     if target.suffix.lower() not in _SUFFIXES:
         raise SpecresError(
             f"Cannot tell a format from the name {str(target)!r}. End it in .html, .xlsx or .txt."
