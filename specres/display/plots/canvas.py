@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import textwrap
+import unicodedata
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from typing import Any, cast
@@ -15,6 +16,7 @@ from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from ..._levels import spell_level
 from ..view import printable
+from .fonts import choose_fonts, watch_text
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -49,6 +51,7 @@ def panels(
         figure = cast(Figure, ax.figure.figure)
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
+    watch_text(figure, axes)
     return figure, axes
 
 
@@ -64,9 +67,14 @@ def row_size(labels: Sequence[Any], width: float, row: float = 0.3) -> tuple[flo
     if len(labels) > MAX_NAMED_ROWS:
         return width + 0.6, 8.0
     lines, points = [text.split("\n") for text in spelled(labels)], row_font(len(labels))
-    longest = min(max(len(line) for text in lines for line in text), 400)
+    longest = min(max(_width(line) for text in lines for line in text), 400)
     row = max(row if len(labels) <= 25 else 0.62 * row, max(map(len, lines)) * points / 52)
     return width + 0.4 + 0.0078 * points * longest, max(1.5 + row * len(labels), 2.6)
+
+
+def _width(line: str) -> int:
+    """In Latin letters, of which a Chinese or Japanese character takes two."""
+    return sum(1 + (unicodedata.east_asian_width(character) in "WF") for character in line)
 
 
 def row_font(count: int) -> int:
@@ -84,6 +92,7 @@ def name_rows(ax: Axes, labels: Sequence[Any], title: str = "") -> None:
     ax.grid(axis="y", color="0.92", linewidth=0.6)
     ax.set_axisbelow(True)
     ax.set_ylabel(title, **PLAIN)
+    choose_fonts(ax)
 
 
 def caption(ax: Axes, text: str, width: int = 58) -> None:
