@@ -18,11 +18,14 @@ from specres.distributions import (
     studentized_range_logcdf,
     studentized_range_sf,
 )
-from specres.numerics.duncan import duncan_pvalue, duncan_ranges
-from specres.numerics.dunnett import dunnett
-from specres.numerics.letters import letter_membership
+from specres.numerics.comparisons.letters import letter_membership
+from specres.numerics.distributions.duncan import duncan_pvalue, duncan_ranges
+from specres.numerics.distributions.dunnett import dunnett
 
-REFERENCE = Path(__file__).parents[1] / "tests/numerics/reference/studentized_range_mpmath.csv"
+REFERENCE = (
+    Path(__file__).parents[1]
+    / "tests/numerics/distributions/reference/studentized_range_mpmath.csv"
+)
 
 
 def clear_caches():

@@ -8,6 +8,7 @@ from ._contrasts import Contrasts
 from ._errors import SpecresError, SpecresWarning
 from ._randomize import randomize
 from ._reader import read_trial
+from ._released import keep_old_paths as _keep_old_paths
 from ._version import __version__
 from .results.absolute_residuals import AbsoluteResidualANOVA
 from .results.homogeneous_groups import HomogeneousGroups
@@ -39,3 +40,5 @@ __all__ = [
     "suggest_transformation",
     "variance_tests",
 ]
+
+_keep_old_paths()

@@ -18,7 +18,9 @@ from specres.distributions import (
     studentized_range_sf,
 )
 
-MPMATH = pd.read_csv(Path(__file__).parent / "numerics/reference/studentized_range_mpmath.csv")
+MPMATH = pd.read_csv(
+    Path(__file__).parent / "numerics/distributions/reference/studentized_range_mpmath.csv"
+)
 EVERY_FUNCTION = [getattr(distributions, name) for name in distributions.__all__]
 
 

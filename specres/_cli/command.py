@@ -12,8 +12,8 @@ from typing import Any
 
 from .._errors import SpecresError, SpecresWarning, check_alpha, check_choice
 from .._reader import load_table
-from ..model.grid import Grid
-from ..model.reading import read_layout
+from ..design.grid import Grid
+from ..design.reading import read_layout
 from ..model.roles import assign_roles
 from ..results.report.report import METHODS, Report, analyze, check_output
 from .arguments import as_flags, build_parser

@@ -20,7 +20,7 @@ import patsy.builtins
 
 from .._errors import SpecresError, listing
 from .._reader import Table
-from ..model.spelling import canonical, column_of, is_wrapped_in_c, variables_in
+from ..design.spelling import canonical, column_of, is_wrapped_in_c, variables_in
 
 MAX_COLUMNS = 6000
 MAX_CELLS = 150_000_000

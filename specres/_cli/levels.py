@@ -11,7 +11,7 @@ import pandas as pd
 from .._errors import SpecresError
 from .._levels import spell_level
 from .._reader import load_table
-from ..model.spelling import column_of
+from ..design.spelling import column_of
 
 
 def _level(text: Any, values: pd.Series) -> Any:

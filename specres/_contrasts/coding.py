@@ -13,7 +13,7 @@ from patsy import ContrastMatrix
 
 from .._errors import SpecresError
 from .._typing import Array
-from ..numerics.least_squares import complement
+from ..numerics.linear.least_squares import complement
 
 
 class LabelledMatrix(ContrastMatrix):

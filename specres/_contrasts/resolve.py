@@ -14,11 +14,11 @@ from patsy import ContrastMatrix, PatsyError
 from .._errors import SpecresError, listing
 from .._levels import Levels, finite_numbers, spell_level
 from .._typing import Array
+from ..design.layout import Factor
+from ..design.spelling import is_blocking_name
 from ..model.comparison import Comparison
-from ..model.layout import Factor
-from ..model.spelling import is_blocking_name
 from ..model.trial import Trial
-from ..numerics.contrast_space import contrast_variances
+from ..numerics.linear.contrast_space import contrast_variances
 from .coding import hypotheses_of
 from .named import Contrasts
 from .weights import check_weights, is_keyed, keyed_weights, read_families

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._typing import Array
-from ..numerics.letters import letter_names, spell
+from ..numerics.comparisons.letters import letter_names, spell
 
 DASH = "\N{EN DASH}"
 

@@ -1,1 +1,1 @@
-"""Private. The only code that reads a statsmodels fit: roles, adjusted means, error terms."""
+"""One question put to a fitted trial: roles, adjusted means and the error that applies."""

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._errors import listing
-from .layout import occurring_cells
+from ..design.layout import occurring_cells
+from ..design.spelling import is_blocking_name
 from .roles import interacts, looks_like_codes
-from .spelling import is_blocking_name
 
 if TYPE_CHECKING:
     from .trial import Trial

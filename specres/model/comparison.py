@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,13 @@ import pandas as pd
 from .._errors import SpecresError
 from .._levels import Levels
 from .._typing import Array
-from ..numerics.contrast_space import contrast_whitener
+from ..numerics.linear.contrast_space import (
+    contrast_variances,
+    contrast_whitener,
+    difference_variances,
+)
+from ..numerics.linear.covariance import Covariance
+from ..numerics.linear.specific import Pairs, Weights
 from .specific import SpecificError
 from .strata import PooledError
 
@@ -30,7 +37,7 @@ class Comparison(ABC):
     response: str
     offset: float
     centred: Array  # the means less `offset`; differences are taken from these
-    cov: Array  # of the means, in units of the error variance
+    covariance: Covariance  # of the means, in units of the error variance
     nobs: Array
     noise: float  # a difference below this is rounding error
     residual: PooledError
@@ -51,14 +58,42 @@ class Comparison(ABC):
         """blocks x levels, less `offset`; None without blocks."""
         return None
 
+    @property
+    def cov(self) -> Array:
+        """levels x levels. With thousands of levels, prefer `covariance`."""
+        return self.covariance.dense
+
+    @property
+    def n_contrasts(self) -> int:
+        """In how many independent ways the model lets the means differ."""
+        return len(self.levels) - 1 if self.covariance.is_compact else self.whitener.shape[1]
+
+    def unit_variances(self, weights: Weights) -> Array:
+        if isinstance(weights, Pairs):
+            return difference_variances(self.cov, weights.first, weights.second)
+        return contrast_variances(self.cov, weights)
+
+    def pooled_spread(self, weights: Weights) -> tuple[Array, Array | float]:
+        """The variance and df of each column of `weights` (contrast or not), or of each pair."""
+        error = self.require_pooled()
+        return self.unit_variances(weights) * error.mean_sq, error.df
+
+    def pooled_test(self, name: Any, basis: Array) -> TermTest:
+        """The joint test of contrasts (levels x df) that are orthonormal under `cov`."""
+        sum_sq = float(((self.centred @ basis) ** 2).sum())
+        return TermTest(name, basis.shape[1], sum_sq, self.pooled)
+
+    def pooled_mean_df(self) -> Array:
+        """The df of each level's `pooled_std_err`."""
+        return np.full(len(self.levels), self.require_pooled().df)
+
     @cached_property
     def whitener(self) -> Array:
         """A complete set of uncorrelated contrasts of variance 1."""
         return contrast_whitener(self.cov)
 
     def treatment_test(self) -> TermTest:
-        sum_sq = float(((self.centred @ self.whitener) ** 2).sum())
-        return TermTest(self.treatment_row, self.whitener.shape[1], sum_sq, self.pooled)
+        return self.pooled_test(self.treatment_row, self.whitener)
 
     def require_pooled(self) -> PooledError:
         if self.pooled is None:
@@ -73,7 +108,7 @@ class Comparison(ABC):
     def require_free_means(self) -> PooledError:
         """Grouping needs one error, and means that the model lets differ in every way."""
         error = self.require_pooled()
-        if self.whitener.shape[1] < len(self.levels) - 1:
+        if self.n_contrasts < len(self.levels) - 1:
             raise SpecresError(
                 f"The model ties the means of {self.levels.title} to each other, so they cannot "
                 "be grouped freely. Add the factors' interaction to the formula, or group one "
@@ -104,7 +139,7 @@ class Comparison(ABC):
 
     def pooled_std_err(self) -> Array:
         """Of each level's mean."""
-        return np.sqrt(np.diag(self.cov) * self.require_pooled().mean_sq)
+        return np.sqrt(self.covariance.variances * self.require_pooled().mean_sq)
 
     def cv(self, error: PooledError) -> float:
         """An error's coefficient of variation in percent; NaN unless the mean is positive."""

@@ -12,11 +12,11 @@ from scipy import sparse
 from .._errors import SpecresError, listing
 from .._levels import Levels
 from .._typing import Array
-from .grid import Grid, Points, find
-from .layout import Factor, cell_keys, cell_labels, occurring_cells
-from .linear import LinearModel
+from ..design.grid import Grid, Points, find
+from ..design.layout import Factor, cell_keys, cell_labels, occurring_cells
+from ..design.spelling import is_blocking_name
+from ..fitting.linear import LinearModel
 from .roles import Roles
-from .spelling import is_blocking_name
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ import pandas as pd
 from .._errors import SpecresError, listing
 from .._levels import Levels
 from .._typing import Array
-from ..numerics.absolute import AbsoluteAnova
-from ..numerics.monte_carlo import NullModel
-from .layout import Factor, Layout, Term, cell_labels, occurring_cells
-from .linear import LinearModel
-from .reading import is_statsmodels_object, read_layout
+from ..design.layout import Factor, Layout, Term, cell_labels, occurring_cells
+from ..design.reading import is_statsmodels_object, read_layout
+from ..fitting.linear import LinearModel
+from ..numerics.checks.absolute import AbsoluteAnova
+from ..numerics.checks.monte_carlo import NullModel
 from .roles import AtArgument, BlockArgument, FactorArgument, assign_roles
 from .trial import Trial
 

@@ -12,9 +12,9 @@ import pandas as pd
 from .._errors import SpecresError, listing, suggestion
 from .._levels import Levels, finite_numbers, spell_level
 from .._typing import Array
-from .grid import Grid
-from .layout import Covariate, Factor, Layout, occurring_cells
-from .spelling import canonical, is_blocking_name, is_experiment_name, is_treatment_name
+from ..design.grid import Grid
+from ..design.layout import Covariate, Factor, Layout, occurring_cells
+from ..design.spelling import canonical, is_blocking_name, is_experiment_name, is_treatment_name
 
 FactorArgument = str | Sequence[str] | None
 BlockArgument = str | bool | None

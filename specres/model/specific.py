@@ -11,16 +11,16 @@ import numpy as np
 from .._errors import SpecresError, listing
 from .._levels import Levels
 from .._typing import Array
-from ..numerics.least_squares import averaging_matrix
-from ..numerics.specific import (
+from ..design.grid import Points, find
+from ..design.layout import Factor, cell_labels, occurring_cells
+from ..numerics.linear.clustered import ClusteredVariance
+from ..numerics.linear.least_squares import averaging_matrix
+from ..numerics.linear.specific import (
     BlockEstimates,
-    ClusteredVariance,
     Estimator,
     IndependentMeans,
     PlotVariances,
 )
-from .grid import Points, find
-from .layout import Factor, cell_labels, occurring_cells
 from .roles import interacts
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from .._errors import SpecresError, listing
 from .._typing import Array
-from .layout import Term
-from .linear import LinearModel
+from ..design.layout import Term
+from ..fitting.linear import LinearModel
 from .roles import Roles
 
 RESIDUAL = "Residual"

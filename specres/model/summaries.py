@@ -12,6 +12,7 @@ import pandas as pd
 from .._errors import SpecresError, listing
 from .._levels import Levels, finite_numbers
 from .._typing import Array
+from ..numerics.linear.covariance import Covariance
 from .comparison import Comparison, TermTest
 from .specific import SpecificError, welch_error
 from .strata import RESIDUAL, PooledError
@@ -43,7 +44,7 @@ class Summary(Comparison):
         name = getattr(means, "name", None)
         self.response = "Response" if name in (None, "mean") else str(name)
         self.offset = float(np.average(values, weights=counts))
-        self.centred, self.cov = values - self.offset, np.diag(1 / counts)
+        self.centred, self.covariance = values - self.offset, Covariance.independent(1 / counts)
         self.noise = float(2 * np.finfo(float).eps * np.abs(values).max())
         self.facts = (
             ("Treatment", f"{self.levels.title} ({len(labels)} levels, from a summary)"),

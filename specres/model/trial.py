@@ -6,17 +6,19 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._errors import warn
 from .._typing import Array
+from ..design.grid import Grid
+from ..design.layout import Factor, Term
+from ..design.reading import read_layout
+from ..fitting.linear import LinearModel
+from ..numerics.linear.covariance import Covariance
 from .caveats import caveats
 from .comparison import Comparison, TermTest
-from .grid import Grid
-from .layout import Factor, Term
-from .linear import LinearModel
 from .means import adjusted_means, find_targets
-from .reading import read_layout
 from .roles import (
     AtArgument,
     BlockArgument,
@@ -49,7 +51,7 @@ class Trial(Comparison):
         functions, mean_notes = adjusted_means(model, self.roles, self.targets)
         self.coordinates = functions @ model.solver.root
         self.centred = self.coordinates @ model.coordinates
-        self.cov = self.coordinates @ self.coordinates.T
+        self.covariance = Covariance(np.zeros(len(self.levels)), self.coordinates)
         self.offset, self.noise = model.offset, model.noise
         self.response = layout.response_title
         self.strata = Strata(model, self.roles, functions)

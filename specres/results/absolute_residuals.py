@@ -11,9 +11,10 @@ import pandas as pd
 from .._errors import SpecresError, check_alpha, check_choice, check_count, listing, suggestion
 from .._rng import DEFAULT_SEED, Seed, generator
 from .._typing import Array
+from ..design.layout import Layout
+from ..design.spelling import canonical
 from ..display.view import Table, View
-from ..model.layout import Layout
-from ..model.linear import LinearModel
+from ..fitting.linear import LinearModel
 from ..model.residuals import (
     Grouping,
     absolute_anova,
@@ -21,9 +22,8 @@ from ..model.residuals import (
     model_of,
     null_model,
 )
-from ..model.spelling import canonical
 from ..model.strata import RESIDUAL, PooledError
-from ..numerics.absolute import AbsoluteAnova, Discrepancy
+from ..numerics.checks.absolute import AbsoluteAnova, Discrepancy
 from .base import Anova, Result, simulation_fact
 
 if TYPE_CHECKING:

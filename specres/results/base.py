@@ -14,7 +14,7 @@ from ..display.text import to_text
 from ..display.view import View, spell_df
 from ..model.comparison import Comparison, TermTest
 from ..model.strata import PooledError
-from ..numerics.multiplicity import f_sf
+from ..numerics.comparisons.multiplicity import f_sf
 
 ANOVA_COLUMNS = ["df", "sum_sq", "mean_sq", "F", "PR(>F)"]
 CHECK_COLUMNS = ["statistic", "df_num", "df_denom", "pvalue", "pvalue_exact"]

@@ -12,7 +12,7 @@ from .._contrasts.resolve import Plan
 from .._errors import listing
 from .._typing import Array
 from ..model.comparison import Comparison
-from ..numerics.contrast_space import orthonormalise, remainder
+from ..numerics.linear.contrast_space import orthonormalise, remainder
 from .base import Anova
 
 REMAINDER = "Remainder"

@@ -19,11 +19,11 @@ from ..model.comparison import Comparison
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..model.summaries import Summary
 from ..model.trial import understand
-from ..numerics.contrast_space import is_diagonal
-from ..numerics.letters import letter_names
-from ..numerics.merging import agglomerate, conditioned
-from ..numerics.multiplicity import f_sf
-from ..numerics.partitions import GROUPING_METHODS, Test, find_groups
+from ..numerics.comparisons.letters import letter_names
+from ..numerics.comparisons.merging import agglomerate, conditioned
+from ..numerics.comparisons.multiplicity import f_sf
+from ..numerics.comparisons.partitions import GROUPING_METHODS, Test, find_groups
+from ..numerics.linear.contrast_space import is_diagonal
 from .base import Anova, Result, pooled_facts
 
 if TYPE_CHECKING:

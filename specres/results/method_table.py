@@ -10,7 +10,7 @@ from ..display.view import View
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..model.summaries import Summary
 from ..model.trial import understand
-from ..numerics.partitions import GROUPING_METHODS
+from ..numerics.comparisons.partitions import GROUPING_METHODS
 from .base import pooled_facts
 from .homogeneous_groups import BETWEEN_IS_CHOSEN, HomogeneousGroups
 from .noted_table import NotedTable

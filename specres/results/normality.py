@@ -13,8 +13,8 @@ from .._rng import DEFAULT_SEED, Seed, generator
 from .._typing import Array
 from ..display.view import View
 from ..model.residuals import model_of, null_model
-from ..numerics.monte_carlo import NullModel
-from ..numerics.normality import NormalityStatistics, normal_scores, standardised_order
+from ..numerics.checks.monte_carlo import NullModel
+from ..numerics.checks.normality import NormalityStatistics, normal_scores, standardised_order
 from .base import CHECK_COLUMNS, simulation_fact
 from .noted_table import NotedTable
 

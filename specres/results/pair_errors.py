@@ -11,8 +11,8 @@ from .._errors import SpecresError, listing
 from .._typing import Array
 from ..model.comparison import Comparison
 from ..model.specific import SpecificError
-from ..numerics.contrast_space import difference_variances
-from ..numerics.specific import Pairs
+from ..numerics.linear.contrast_space import difference_variances
+from ..numerics.linear.specific import Pairs
 from .contrast_tests import untestable
 
 

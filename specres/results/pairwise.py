@@ -17,16 +17,16 @@ from ..model.comparison import Comparison
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..model.summaries import Summary
 from ..model.trial import understand
-from ..numerics.dunnett import dunnett
-from ..numerics.letters import letter_membership, letter_names, spell
-from ..numerics.pair_tests import (
+from ..numerics.comparisons.letters import letter_membership, letter_names, spell
+from ..numerics.comparisons.pair_tests import (
     MULTIPLE_RANGE,
     PairTests,
     critical_ranges,
     multiple_range,
     single_step,
 )
-from ..numerics.specific import Pairs
+from ..numerics.distributions.dunnett import dunnett
+from ..numerics.linear.specific import Pairs
 from .base import Result, pooled_facts
 from .pair_errors import PairErrors, pair_errors
 from .specific_residue import ERRORS

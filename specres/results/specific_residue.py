@@ -18,7 +18,7 @@ from ..model.comparison import Comparison
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..model.summaries import Summary
 from ..model.trial import understand
-from ..numerics.multiplicity import adjusted_critical, adjusted_pvalues
+from ..numerics.comparisons.multiplicity import adjusted_critical, adjusted_pvalues
 from .base import Result, pooled_facts
 from .contrast_tests import ContrastTests
 

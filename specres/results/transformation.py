@@ -11,13 +11,13 @@ import pandas as pd
 from .._errors import check_alpha, check_count
 from .._rng import DEFAULT_SEED, Seed, generator
 from .._typing import Array
+from ..design.layout import Layout
+from ..design.spelling import column_of
 from ..display.view import Table, View, spell_pvalue
-from ..model.layout import Layout
 from ..model.residuals import model_of, null_model, variance_grouping
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
-from ..model.spelling import column_of
-from ..numerics.box_cox import BoxCox, mean_variance_slope
-from ..numerics.variances import VarianceStatistics
+from ..numerics.checks.box_cox import BoxCox, mean_variance_slope
+from ..numerics.checks.variances import VarianceStatistics
 from .base import Result
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ from ..display.view import Table, View
 from ..distributions import hartley_sf
 from ..model.residuals import model_of, null_model, variance_grouping
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
-from ..numerics.multiplicity import f_sf
-from ..numerics.variances import VarianceStatistics
+from ..numerics.checks.variances import VarianceStatistics
+from ..numerics.comparisons.multiplicity import f_sf
 from .base import CHECK_COLUMNS, simulation_fact
 from .noted_table import NotedTable
 

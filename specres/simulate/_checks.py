@@ -13,9 +13,9 @@ from .._typing import Array
 from ..model.residuals import absolute_anova, null_model, variance_grouping
 from ..model.roles import BlockArgument, FactorArgument
 from ..model.trial import Trial
-from ..numerics.absolute import Discrepancy
-from ..numerics.normality import NormalityStatistics
-from ..numerics.variances import VarianceStatistics
+from ..numerics.checks.absolute import Discrepancy
+from ..numerics.checks.normality import NormalityStatistics
+from ..numerics.checks.variances import VarianceStatistics
 from ._trials import Simulation, rate_columns, rejections
 
 

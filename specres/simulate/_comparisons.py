@@ -14,9 +14,9 @@ from .._rng import DEFAULT_SEED, Seed
 from .._typing import Array
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..model.trial import Trial
-from ..numerics.contrast_space import contrast_variances, orthonormalise
-from ..numerics.multiplicity import f_sf
-from ..numerics.partitions import GROUPING_METHODS, Test, find_groups
+from ..numerics.comparisons.multiplicity import f_sf
+from ..numerics.comparisons.partitions import GROUPING_METHODS, Test, find_groups
+from ..numerics.linear.contrast_space import contrast_variances, orthonormalise
 from ._trials import Simulation, rate_columns, rejections
 
 _OUTCOMES = ("too many groups", "too few groups", "true groups")

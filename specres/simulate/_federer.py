@@ -13,10 +13,10 @@ from .._errors import SpecresError, check_alpha, check_choice, check_count, one_
 from .._progress import progress_bar
 from .._rng import DEFAULT_SEED, Seed, generator
 from .._typing import Array
-from ..model.layout import additive_layout
-from ..model.linear import LinearModel
+from ..design.layout import additive_layout
+from ..fitting.linear import LinearModel
 from ..model.residuals import absolute_anova, null_model
-from ..numerics.multiplicity import f_sf
+from ..numerics.comparisons.multiplicity import f_sf
 from ._trials import rate_columns, rejections
 
 _DESIGNS = ("crd", "rcbd", "latin", "changeover")

@@ -11,9 +11,9 @@ from .._errors import SpecresError, check_choice, check_count
 from .._progress import progress_bar
 from .._rng import Seed, generator
 from .._typing import Array
-from ..model.layout import occurring_cells
+from ..design.layout import occurring_cells
 from ..model.trial import Trial
-from ..numerics.monte_carlo import batch_sizes
+from ..numerics.checks.monte_carlo import batch_sizes
 
 # Each has mean 0 and variance 1.
 _ERRORS: dict[str, Callable[[np.random.Generator, tuple[int, int]], Array]] = {

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ..._typing import Array
-from ...numerics.multiplicity import t_critical
+from ...numerics.comparisons.multiplicity import t_critical
 from ..letters import DASH
 from .canvas import (
     COLOURS,

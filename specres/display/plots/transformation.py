@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..._typing import Array
-from ...numerics.box_cox import POWERS, Profile, Slope
+from ...numerics.checks.box_cox import POWERS, Profile, Slope
 from .canvas import BLUE, GREY, caption, panels
 
 

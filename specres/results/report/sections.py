@@ -16,9 +16,9 @@ from ..._rng import Seed
 from ...display.letters import runs_note
 from ...display.view import Table, View, spell_df
 from ...model.trial import Trial
-from ...numerics.contrast_space import contrast_variances
-from ...numerics.multiplicity import f_sf
-from ...numerics.partitions import GROUPING_METHODS
+from ...numerics.comparisons.multiplicity import f_sf
+from ...numerics.comparisons.partitions import GROUPING_METHODS
+from ...numerics.linear.contrast_space import contrast_variances
 from ..absolute_residuals import AbsoluteResidualANOVA
 from ..base import Anova, pooled_facts
 from ..homogeneous_groups import HomogeneousGroups

@@ -1,0 +1,1 @@
+"""What was laid out. The only code that reads statsmodels, patsy or formulaic objects."""

@@ -1,0 +1,194 @@
+"""The user's model, refitted in a form that depends on neither coding nor term order.
+
+Each term's effects are made orthogonal, under the grid's weights, to the terms it contains. Its
+test is then that of the adjusted means (type III), so contrasts of those means add up to it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._errors import SpecresError
+from .._typing import Array
+from ..design.grid import Grid, Points, find
+from ..design.layout import Covariate, Factor, Layout, Term
+from ..numerics.linear.least_squares import LeastSquares, complement
+
+_INTERCEPT = Term("Intercept", ())
+
+
+@dataclass(frozen=True)
+class _Effect:
+    factors: tuple[Factor, ...]
+    keys: Array  # the cells, sorted
+    basis: Array  # cells x free parameters
+
+
+class LinearModel:
+    def __init__(self, layout: Layout, grid: Grid | None = None) -> None:
+        self.layout, self.grid = layout, grid or Grid(layout)
+        self.n = len(layout.y)
+        self._terms = sorted((_INTERCEPT, *layout.terms), key=lambda term: bool(term.covariates))
+        self.factors_of = {term: self.grid.closure(term.factors) for term in self._terms}
+        self._effects = {term: self._effect(term) for term in self._terms}
+        self._centred = self._centring_keeps_the_model()
+        self._columns: dict[Term, slice] = {}
+        self._coefficients: dict[Term, slice] = {}
+        self._hypotheses: dict[Term, Array] = {}
+        self.solver = self._solver()
+        self.df_resid = self.n - self.solver.rank
+        self._check_rank()
+
+        # Centring first keeps the digits of a response such as 1e9 + small differences.
+        self.offset = float(layout.y.mean())
+        self.y = layout.y - self.offset
+        self.coordinates = self.solver.coordinates(self.y)
+        self.coordinates += self.solver.coordinates(self.y - self.solver.fitted(self.coordinates))
+        self.residuals = self.y - self.solver.fitted(self.coordinates)
+        self.ss_resid = float(self.residuals @ self.residuals)
+        # A difference below this is rounding error.
+        self.noise = float(
+            2 * np.finfo(float).eps * np.abs(layout.y).max() + 1e-13 * np.abs(self.y).max()
+        )
+        if self.ss_resid <= self.n * self.noise**2:
+            raise SpecresError(
+                "The residual variance is zero: the model fits every plot exactly, so there is "
+                "no error to test against. Check that the response holds each plot's own value, "
+                "not a mean or a copy."
+            )
+
+    def _effect(self, term: Term) -> _Effect:
+        factors = self.factors_of[term]
+        cells = self.grid.spread(Points.at({}, 1), factors)
+        keys, root = cells.keys(factors), np.sqrt(cells.weight)
+        margins = [np.zeros((len(keys), 0))]
+        for other in self._terms:
+            if self._is_margin(other, term):
+                _, cell = np.unique(cells.keys(self.factors_of[other]), return_inverse=True)
+                margin = np.zeros((len(keys), cell.max() + 1))
+                margin[np.arange(len(keys)), cell] = root
+                margins.append(margin / np.linalg.norm(margin, axis=0))
+        return _Effect(factors, keys, complement(np.hstack(margins)) / root[:, None])
+
+    def _is_margin(self, lower: Term, term: Term) -> bool:
+        inner, outer = set(self.factors_of[lower]), set(self.factors_of[term])
+        if set(lower.covariates) != set(term.covariates) or not inner <= outer:
+            return False
+        return inner < outer or (len(lower.factors), lower.name) < (len(term.factors), term.name)
+
+    def _centring_keeps_the_model(self) -> bool:
+        return all(
+            any(
+                set(other.covariates) == set(term.covariates) - {covariate}
+                and set(self.factors_of[other]) >= set(self.factors_of[term])
+                for other in self._terms
+            )
+            for term in self._terms
+            for covariate in term.covariates
+        )
+
+    def _products(self, term: Term, values: Mapping[Covariate, Array], size: int) -> Array:
+        def standardised(covariate: Covariate) -> Array:
+            observed = covariate.values
+            varies = np.ptp(observed, axis=0) > 0
+            centre = np.where(varies, observed.mean(axis=0), observed[0]) * self._centred
+            scale = np.sqrt(((observed - centre) ** 2).mean(axis=0))
+            return (values[covariate] - centre) / np.where(scale > 0, scale, 1)
+
+        def multiply(left: Array, right: Array) -> Array:
+            return (left[:, :, None] * right[:, None, :]).reshape(size, -1)
+
+        return reduce(multiply, map(standardised, term.covariates), np.ones((size, 1)))
+
+    def _solver(self) -> LeastSquares:
+        plots = Points.at({factor: factor.codes for factor in self.layout.factors}, self.n)
+        observed = {covariate: covariate.values for covariate in self.layout.covariates}
+        blocks, bases, column, coefficient, n_categorical = [], [], 0, 0, 0
+        for term, effect in self._effects.items():
+            products = self._products(term, observed, self.n)
+            blocks.append(_indicators(effect, plots, products, self.n)[0])
+            bases.append(np.kron(effect.basis, np.eye(products.shape[1])))
+            self._columns[term] = slice(column, column := column + bases[-1].shape[0])
+            self._coefficients[term] = slice(
+                coefficient, coefficient := coefficient + bases[-1].shape[1]
+            )
+            n_categorical = n_categorical if term.covariates else coefficient
+        return LeastSquares(sparse.hstack(blocks, "csr"), linalg.block_diag(*bases), n_categorical)
+
+    def _check_rank(self) -> None:
+        fitted = self.layout.fitted_rank
+        if fitted is not None and fitted < self.solver.rank:
+            raise SpecresError(
+                f"The fit has {fitted} parameters where its terms need {self.solver.rank}: a "
+                "coding with too few columns shrinks the model. Fit the plain factors, each in "
+                "C(), with an intercept, and pass any weights as contrasts=."
+            )
+        if self.df_resid < 1:
+            single = [factor.column for factor in self.layout.factors if factor.size == 1]
+            cause = f" There is only one {single[0]}, so nothing is replicated." if single else ""
+            raise SpecresError(
+                f"There are no residual degrees of freedom: {self.n} plots, {self.solver.rank} "
+                f"parameters.{cause} Add replicates, or drop the highest interaction so that it "
+                "serves as the error; and check that no measurement is written as a factor."
+            )
+
+    def functions(
+        self, points: Points, size: int, covariates: Mapping[Covariate, Array]
+    ) -> tuple[sparse.csr_matrix, Array]:
+        """Adjusted means as weights on the solver's columns, and which of them are estimable."""
+        points = self.grid.with_implied(points)
+        blocks, whole = [], np.ones(size, dtype=bool)
+        for term, effect in self._effects.items():
+            cells = self.grid.spread(points, effect.factors)
+            block, mass = _indicators(effect, cells, self._products(term, covariates, 1), size)
+            blocks.append(block)
+            whole &= np.abs(mass - 1) < 1e-9
+        functions = sparse.hstack(blocks, "csr")
+        return functions, whole & self.solver.estimable(functions)
+
+    def term_part(self, functions: sparse.csr_matrix, term: Term) -> Array:
+        """The coordinates of what one term contributes to `functions`."""
+        return functions[:, self._columns[term]] @ self.solver.root[self._columns[term]]
+
+    def hypothesis(self, term: Term) -> Array:
+        if term not in self._hypotheses:
+            self._hypotheses[term] = self.solver.hypothesis(self._coefficients[term])
+        return self._hypotheses[term]
+
+    def df(self, term: Term) -> int:
+        return int(self.hypothesis(term).shape[1])
+
+    def is_reduced(self, term: Term) -> bool:
+        """Whether empty cells or confounding take some of the term's degrees of freedom."""
+        nominal = self._coefficients[term].stop - self._coefficients[term].start
+        return bool(self.solver.null.size) and self.df(term) < nominal
+
+    def is_testable(self, term: Term) -> bool:
+        """An empty cell of a larger term leaves some of this one's means undefined."""
+        return not self.is_reduced(term) or not any(
+            self._is_margin(term, other) and len(other.factors) > 1 and self.is_reduced(other)
+            for other in self.layout.terms
+        )
+
+    def sum_sq(self, term: Term, coordinates: Array) -> Array:
+        return ((coordinates @ self.hypothesis(term)) ** 2).sum(axis=-1)
+
+
+def _indicators(
+    effect: _Effect, points: Points, products: Array, size: int
+) -> tuple[sparse.csr_matrix, Array]:
+    """Each target's weights on the effect's cells, and how much of its weight found a cell."""
+    cell = find(effect.keys, points.keys(effect.factors))
+    found, width = cell >= 0, products.shape[1]
+    values = (points.weight[:, None] * products)[found]
+    columns = cell[found, None] * width + np.arange(width)
+    matrix = sparse.csr_matrix(
+        (values.ravel(), (np.repeat(points.target[found], width), columns.ravel())),
+        shape=(size, len(effect.keys) * width),
+    )
+    return matrix, np.bincount(points.target[found], points.weight[found], size)

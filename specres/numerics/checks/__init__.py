@@ -1,0 +1,1 @@
+"""Statistics of residuals, and their simulated null distributions."""

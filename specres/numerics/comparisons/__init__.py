@@ -1,0 +1,1 @@
+"""Tests of pairs, letters and groups."""

@@ -1,0 +1,64 @@
+"""Two-sided t tests, alone or adjusted for the family they belong to."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from ..._typing import Array
+
+
+def f_sf(f: Array | float, df_num: Array | float, df_denom: Array | float) -> Array:
+    return np.asarray(special.fdtrc(df_num, df_denom, f))
+
+
+def t_pvalue(t: Array, df: Array | float) -> Array:
+    return 2 * special.stdtr(df, -np.abs(t))
+
+
+def t_critical(alpha: float, df: Array | float) -> Array:
+    distinct, back = np.unique(df, return_inverse=True)
+    return -special.stdtrit(distinct, alpha / 2)[back].reshape(np.shape(df))
+
+
+def adjusted_pvalues(t: Array, df: Array | float, method: str | None, rank: int) -> Array:
+    """`rank` is the dimension of the space of all contrasts, which Scheffé's method covers."""
+    if method == "scheffe":
+        return f_sf(t**2 / rank, rank, df)
+    p, count = t_pvalue(t, df), len(t)
+    if method == "bonferroni":
+        return np.minimum(count * p, 1)
+    if method == "sidak":
+        with np.errstate(divide="ignore"):
+            return -np.expm1(count * np.log1p(-p))
+    if method == "holm":
+        order = np.argsort(p)  # NaN sorts last, and stays NaN
+        p[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(count, 0, -1)), 1)
+    return p
+
+
+def adjusted_critical(
+    alpha: float, df: Array | float, method: str | None, count: int, rank: int
+) -> Array:
+    """The t that bounds the intervals. Holm's method has none of its own and takes Bonferroni's."""
+    if method == "scheffe":
+        distinct, back = np.unique(df, return_inverse=True)
+        return np.sqrt(rank * special.fdtri(rank, distinct, 1 - alpha))[back].reshape(np.shape(df))
+    if method in ("bonferroni", "holm"):
+        return t_critical(alpha / count, df)
+    if method == "sidak":
+        return t_critical(-np.expm1(np.log1p(-alpha) / count), df)
+    return t_critical(alpha, df)
+
+
+def step_down(p: Array, high: Array, low: Array) -> Array:
+    """Raise each pair's p-value to that of every range of ranks that contains its own."""
+    size = int(low.max()) + 1
+    table = np.zeros((size, size))
+    if size * (size - 1) // 2 == len(p) and (high < low).all():
+        table[high, low] = p
+    else:  # tied means share a rank
+        np.maximum.at(table, (high, low), p)
+    np.maximum.accumulate(table, axis=0, out=table)
+    np.maximum.accumulate(table[:, ::-1], axis=1, out=table[:, ::-1])
+    return table[high, low]

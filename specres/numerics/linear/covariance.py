@@ -1,0 +1,41 @@
+"""A covariance matrix that need not be written out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """``diag(own) + shared @ shared.T``, with `own` (means) and `shared` (means x r).
+
+    The means of an absorbed factor share only the other terms' few effects, so 10,000 of them
+    take kilobytes. `own` is either all positive or all zero; r is 0 for independent means.
+    """
+
+    own: Array
+    shared: Array
+
+    @classmethod
+    def independent(cls, variances: Array) -> Covariance:
+        return cls(variances, np.zeros((len(variances), 0)))
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether the means are independent but for fewer shared effects than means."""
+        return bool(self.own.all()) and self.shared.shape[1] < len(self.own)
+
+    @cached_property
+    def variances(self) -> Array:
+        return self.own + np.einsum("ij,ij->i", self.shared, self.shared)
+
+    @cached_property
+    def dense(self) -> Array:
+        matrix = self.shared @ self.shared.T
+        matrix[np.diag_indices_from(matrix)] += self.own
+        return matrix

@@ -1,0 +1,209 @@
+"""Variances and degrees of freedom that belong to one contrast.
+
+Each estimator gives every independent unit (a level, a plot or a block) a score per contrast;
+the contrasts' estimated covariance is the scores' cross-product. An estimator holds the design
+only. Its `data` may have leading axes, one entry for each simulated trial.
+"""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+from .least_squares import chunks
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Stands for the levels x pairs matrix of +1 and -1, which is too large to build."""
+
+    first: Array
+    second: Array
+    __array_ufunc__ = None  # so that `array @ pairs` reaches __rmatmul__
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return (-1, len(self.first))
+
+    def __rmatmul__(self, by_level: Array) -> Array:
+        return by_level[..., self.first] - by_level[..., self.second]
+
+    def __getitem__(self, index: tuple[slice, slice]) -> Pairs:
+        return Pairs(self.first[index[1]], self.second[index[1]])
+
+
+Weights = Any  # an array of levels x contrasts, or Pairs
+
+
+def _squared(by_level: Array, weights: Weights, power: int = 2) -> Array:
+    """``by_level @ weights**power``, for an even power."""
+    if isinstance(weights, Pairs):
+        return by_level[..., weights.first] + by_level[..., weights.second]
+    return by_level @ weights**power
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return top / bottom
+
+
+class Estimator(ABC):
+    """Units come in groups, each with its own variance; degrees of freedom are Satterthwaite's."""
+
+    starts: Array  # the first unit of each group
+    n_units: int
+
+    @abstractmethod
+    def scores(self, data: Array, weights: Weights) -> Array:
+        """(..., units, contrasts)"""
+
+    @abstractmethod
+    def group_df(self, weights: Weights) -> Array:
+        """groups x contrasts (or x 1); NaN where a contrast's variance cannot be estimated."""
+
+    def _shares(self, scores: Array) -> Array:
+        return np.add.reduceat(scores**2, self.starts, axis=-2)
+
+    def spread(self, data: Array, weights: Weights) -> tuple[Array, Array]:
+        """Each contrast's variance and degrees of freedom; both NaN where it has none."""
+        variances, dfs = [], []
+        for columns in chunks(weights.shape[1], self.n_units):
+            some = weights[:, columns]
+            shares = self._shares(self.scores(data, some))
+            variances.append(shares.sum(axis=-2))
+            dfs.append(_satterthwaite(shares, self.group_df(some)))
+        variance, df = np.concatenate(variances, axis=-1), np.concatenate(dfs, axis=-1)
+        return np.where(np.isnan(df) & (variance > 0), np.nan, variance), df
+
+    def family(
+        self, data: Array, orthonormal: Array, member_df: Array | None
+    ) -> tuple[Array, Array, Array]:
+        """A family's mean specific residue, df_num and df_denom.
+
+        `member_df` is None for a family that is only a subspace, with no members of its own.
+        """
+        scores = self.scores(data, orthonormal)
+        flipped = np.swapaxes(scores, -1, -2)
+        product = flipped @ scores if scores.shape[-1] < scores.shape[-2] else scores @ flipped
+        trace = (scores**2).sum(axis=(-2, -1))
+        df_num = ratio(trace**2, (product**2).sum(axis=(-2, -1)))
+        if len(self.starts) > 1:
+            shares = self._shares(scores).sum(axis=-1, keepdims=True)
+            least = self.group_df(orthonormal).min(axis=-1, keepdims=True)
+            df_denom = _satterthwaite(shares, least)[..., 0]
+        else:
+            each = self.subspace_df(orthonormal) if member_df is None else member_df.mean(axis=-1)
+            df_denom = df_num * each
+        return trace / orthonormal.shape[1], df_num, df_denom
+
+    def subspace_df(self, orthonormal: Array) -> Array:
+        return self.group_df(orthonormal).min()
+
+
+def _satterthwaite(shares: Array, df: Array) -> Array:
+    if shares.shape[-2] == 1:
+        return df[0] + np.zeros_like(shares[..., 0, :])
+    fractions = ratio(shares, shares.sum(axis=-2, keepdims=True))
+    return ratio(np.ones(1), (fractions**2 / df).sum(axis=-2))
+
+
+class IndependentMeans(Estimator):
+    """Welch's error. `data` is the estimated variance of each level's mean."""
+
+    def __init__(self, df: Array) -> None:
+        self._blind = (df < 1).astype(float)
+        self._df = np.where(df < 1, 1.0, df)
+        self.starts, self.n_units = np.arange(len(df)), len(df)
+
+    def scores(self, data: Array, weights: Weights) -> Array:
+        return np.sqrt(data)[..., None] * weights
+
+    def group_df(self, weights: Weights) -> Array:
+        return np.where(self._blind[:, None] * _rounded(weights), np.nan, self._df[:, None])
+
+    def spread(self, data: Array, weights: Weights) -> tuple[Array, Array]:
+        blind = _squared(self._blind, _rounded(weights)) > 0
+        variance = np.where(blind, np.nan, _squared(data, weights))
+        return variance, ratio(variance**2, _squared(data**2 / self._df, weights, 4))
+
+
+def _rounded(weights: Weights) -> Weights:
+    """Weights with their rounding errors set to zero."""
+    if isinstance(weights, Pairs):
+        return weights
+    return np.where(np.abs(weights) > 1e-9 * np.abs(weights).max(axis=0), weights, 0.0)
+
+
+class PlotVariances(Estimator):
+    """HC2. Plots are sorted by cell; `data` is each residual over the root of its share."""
+
+    def __init__(self, loadings: Array, residual_share: Array, starts: Array) -> None:
+        self._loadings = loadings  # plots x levels: each mean as weights on the plots
+        self._exact = loadings[residual_share == 0]
+        self._df = np.add.reduceat(residual_share, starts)
+        self._scale = np.abs(loadings).max(axis=0)
+        self.starts, self.n_units = starts, len(loadings)
+
+    def scores(self, data: Array, weights: Weights) -> Array:
+        return data[..., None] * (self._loadings @ weights)
+
+    def group_df(self, weights: Weights) -> Array:
+        unseen = ((self._exact @ weights) ** 2).sum(axis=0)
+        blind = unseen > 1e-16 * _squared(self._scale**2, weights)
+        return np.where(blind, np.nan, np.where(self._df > 0, self._df, 1.0)[:, None])
+
+
+class BlockEstimates(Estimator):
+    """The variance among blocks. `data` is each block's contribution to each level's mean.
+
+    Blocks are sorted by the group (a site, or a treatment) they are nested in. A block that
+    lacks one of a contrast's levels is left out of its variance, which errs on the safe side.
+    """
+
+    def __init__(self, missing: Array, present: Array, starts: Array) -> None:
+        self._missing = missing.astype(float)  # blocks x levels
+        self._present = np.add.reduceat(present.astype(float), starts)
+        self._sizes = np.diff([*starts, len(missing)])
+        self.starts, self.n_units = starts, len(missing)
+
+    def _complete(self, weights: Weights) -> tuple[Array, Array]:
+        complete = _squared(self._missing, _rounded(weights)) == 0
+        return complete, np.add.reduceat(complete.astype(float), self.starts)
+
+    def scores(self, data: Array, weights: Weights) -> Array:
+        complete, count = self._complete(weights)
+        estimates = (data @ weights) * complete
+        mean = np.add.reduceat(estimates, self.starts, axis=-2) / np.maximum(count, 1)
+        scale = self._sizes[:, None] / np.sqrt(np.maximum(count * (count - 1), 1))
+        deviations = (estimates - np.repeat(mean, self._sizes, axis=-2)) * complete
+        return deviations * np.repeat(scale, self._sizes, axis=0)
+
+    def group_df(self, weights: Weights) -> Array:
+        count = self._complete(weights)[1]
+        used = _squared(self._present, _rounded(weights)) > 0
+        return np.where(count > 1, count - 1, np.where(used, np.nan, 1.0))
+
+    def spread(self, data: Array, weights: Weights) -> tuple[Array, Array]:
+        variance, df = super().spread(data, weights)
+        # One complete block gives a variance of 0, which is no variance rather than a small one.
+        too_few = np.concatenate(
+            [
+                np.isnan(self.group_df(weights[:, columns])).any(axis=0)
+                for columns in chunks(weights.shape[1], self.n_units)
+            ]
+        )
+        return np.where(too_few, np.nan, variance), df
+
+    def family(
+        self, data: Array, orthonormal: Array, member_df: Array | None
+    ) -> tuple[Array, Array, Array]:
+        """All members use the same blocks, or the result would depend on the family's basis."""
+        lacking = self._missing @ np.abs(_rounded(orthonormal)).sum(axis=1) > 0
+        common = copy.copy(self)
+        common._missing = np.outer(lacking, np.ones(len(orthonormal)))
+        return Estimator.family(common, data, orthonormal, None)
