@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 
-from .view import SCREEN_ROWS, Cells, View, cells_of, printable
+from .view import INDENT, SCREEN_ROWS, Cells, View, cells_of, printable
 
 _WIDTH = 96
 
@@ -21,7 +21,16 @@ def _wrap(text: str, first: str = "", rest: str = "") -> str:
 
 
 def _table(cells: Cells) -> str:
-    rows = [[printable(cell) for cell in row] for row in (cells.header, *cells.rows)]
+    rows = [
+        [printable(cell).replace(INDENT, "  ") for cell in row]
+        for row in (cells.header, *cells.rows)
+    ]
+    for j in range(cells.n_labels, len(cells.header)) if cells.lettered else ():
+        # Pad the letters, so that the numbers line up.
+        parts = [row[j].partition(" ") for row in rows[1:]]
+        width = max((len(marks) for _, _, marks in parts), default=0)
+        for row, (number, _, marks) in zip(rows[1:], parts, strict=True):
+            row[j] = f"{number} {marks:{width}}" if width else number
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(

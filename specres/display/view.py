@@ -11,17 +11,49 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._errors import check_choice
 from .._levels import spell_level
 
 SCREEN_ROWS = 200
+INDENT = "\N{EM SPACE}"
 
 
 @dataclass(frozen=True)
 class Table:
+    """One table of a view. Give it numbers, not text: each format spells them for itself.
+
+    A **thesis table** is one with `std_err`. Every column of its `frame` holds means (NaN for an
+    empty cell), and a cell reads "12.3 aB"::
+
+        table = Table(
+            "Mean yield. Means that share a letter do not differ (Tukey, alpha = 0.05).",
+            means, ".table()", std_err=std_err, letters=letters, foot=foot,
+        )
+        View(title, facts, (table,), notes)   # to print and save
+        as_text(table, decimal=",")           # a plain DataFrame of text
+
+    caption
+        Should state the test, alpha and error.
+    std_err
+        Shaped like `frame`, matched by position. A column has the decimals that show its median
+        standard error to two significant digits; with `one_scale`, all columns share theirs.
+    letters
+        Shaped like `frame`, matched by position; "" or NaN for none.
+    foot
+        Numbers below the means, with the columns of `frame`. The rows "F", "p" and "CV (%)" are
+        spelled as such, a row whose name starts with "df" as df, and any other like the means.
+
+    In any table, a row label that starts with `INDENT` characters is indented in every format.
+    """
+
     caption: str
     frame: pd.DataFrame
     source: str = ""  # where the whole table is found, for when it is cut short
     compact: bool = False  # all columns are plain numbers, whatever their names
+    std_err: pd.DataFrame | None = None
+    letters: pd.DataFrame | None = None
+    foot: pd.DataFrame | None = None
+    one_scale: bool = False  # the columns are one response, as in a two-way table
 
 
 @dataclass(frozen=True)
@@ -42,6 +74,8 @@ class Cells:
     numeric: list[bool]
     n_labels: int
     footer: str
+    n_foot: int = 0  # the last rows, ruled off from the rest
+    lettered: bool = False  # a numeric cell may be a number, a space and letters
 
 
 def printable(text: str) -> str:
@@ -53,29 +87,96 @@ def has_labels(frame: pd.DataFrame) -> bool:
     return not (isinstance(frame.index, pd.RangeIndex) and frame.index.name is None)
 
 
-def cells_of(table: Table, max_rows: int | None) -> Cells:
+def cells_of(table: Table, max_rows: int | None, decimal: str = ".") -> Cells:
+    """Spell a table. `decimal` is the decimal mark of its numbers; labels stay as they are."""
     frame = table.frame.iloc[:max_rows]
-    optional = [name for name in ("df_num", "df_denom", "ci_lower", "ci_upper") if name in frame]
-    frame = frame.drop(columns=[name for name in optional if table.frame[name].isna().all()])
     index = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
-    index = index if has_labels(frame) else []
-    columns = [[spell_level(label) for label in level] for level in index]
-    columns += [
-        [f"{value + 0:.5g}" for value in column]
-        if table.compact
-        else _spell_column(str(name), column)
-        for name, column in frame.items()
+    index = index if has_labels(frame) or table.foot is not None else []
+    labels = [[spell_level(label) for label in level] for level in index]
+    foot = [] if table.foot is None else [str(name) for name in table.foot.index]
+    labels = [level + (foot if i == 0 else [""] * len(foot)) for i, level in enumerate(labels)]
+    if table.std_err is not None:
+        columns, numeric = _spell_means(table, len(frame)), [True] * frame.shape[1]
+    else:
+        optional = [n for n in ("df_num", "df_denom", "ci_lower", "ci_upper") if n in frame]
+        frame = frame.drop(columns=[name for name in optional if table.frame[name].isna().all()])
+        columns = [
+            [f"{value + 0:.5g}" for value in column]
+            if table.compact
+            else _spell_column(str(name), column)
+            for name, column in frame.items()
+        ]
+        numeric = [table.compact or _is_numeric(name, column) for name, column in frame.items()]
+    columns = [
+        [text.replace(".", decimal, 1) for text in column] if is_number else column
+        for column, is_number in zip(columns, numeric, strict=True)
     ]
-    numeric = [table.compact or _is_numeric(name, column) for name, column in frame.items()]
     hidden = len(table.frame) - len(frame)
     where = f"; see {table.source}" if table.source else ""
     return Cells(
         [str(level.name or "") for level in index] + [spell_level(name) for name in frame.columns],
-        [list(row) for row in zip(*columns, strict=True)],
+        [list(row) for row in zip(*labels, *columns, strict=True)],
         [False] * len(index) + numeric,
         len(index),
         f"... {hidden:,} more rows{where}" if hidden else "",
+        len(foot),
+        table.letters is not None,
     )
+
+
+def as_text(table: Table, decimal: str = ".") -> pd.DataFrame:
+    """A table as a plain DataFrame of text, with its own labels and then its foot rows.
+
+    `decimal` is "." or ","; anything else is a SpecresError. An empty cell is "".
+    """
+    check_choice("decimal", decimal, (".", ","))
+    cells, index = cells_of(table, None, decimal), table.frame.index
+    if table.foot is not None and index.nlevels > 1:
+        foot = [(name, *[""] * (index.nlevels - 1)) for name in table.foot.index]
+        index = pd.MultiIndex.from_tuples([*index, *foot], names=index.names)
+    elif table.foot is not None:
+        labels = [*index, *table.foot.index]
+        index = pd.Index(labels, dtype=object, name=index.name, tupleize_cols=False)
+    kept = table.std_err is not None
+    columns = table.frame.columns.copy() if kept else cells.header[cells.n_labels :]
+    rows = np.array([row[cells.n_labels :] for row in cells.rows], dtype=object)
+    return pd.DataFrame(rows.reshape(len(index), len(columns)), index.copy(), columns, dtype=object)
+
+
+def decimals_for(std_err: Any) -> int | None:
+    """The decimals that show the median standard error to two digits; None if there is none."""
+    known = np.asarray(std_err, dtype=float)
+    known = known[np.isfinite(known) & (known > 0)]
+    if not known.size:
+        return None
+    return max(1 - int(f"{np.median(known):.1e}".partition("e")[2]), 0)
+
+
+def _mean_format(values: Any, decimals: int | None) -> Any:
+    if decimals is None or decimals > 9 or np.nanmax(np.abs(values), initial=0) >= 1e15:
+        return _number_format(values[np.isfinite(values)])
+    return lambda value: f"{round(float(value), decimals) + 0:.{decimals}f}"
+
+
+def _spell_means(table: Table, n_rows: int) -> list[list[str]]:
+    means, std_err = table.frame.to_numpy(float), np.asarray(table.std_err, float)
+    letters = np.full(means.shape, "") if table.letters is None else table.letters.to_numpy(object)
+    foot = pd.DataFrame(columns=table.frame.columns) if table.foot is None else table.foot
+    foot_values = foot.to_numpy(float)
+    columns = []
+    for j in range(means.shape[1]):
+        spell = _mean_format(
+            means[:, j], decimals_for(std_err if table.one_scale else std_err[:, j])
+        )
+        column = [
+            "" if math.isnan(mean) else f"{spell(mean)} {_spell_other('', marks)}".rstrip()
+            for mean, marks in zip(means[:n_rows, j], letters[:n_rows, j], strict=True)
+        ]
+        for name, value in zip(map(str, foot.index), foot_values[:, j], strict=True):
+            own = spell_df if name.startswith("df") else _FOOT_FORMATS.get(name, spell)
+            column.append("" if math.isnan(value) else own(value))
+        columns.append(column)
+    return columns
 
 
 def _is_numeric(name: Any, column: pd.Series) -> bool:
@@ -92,6 +193,9 @@ def spell_pvalue(p: float, /) -> str:
 
 def spell_df(df: float, /) -> str:
     return f"{df:.3f}".rstrip("0").rstrip(".")
+
+
+_FOOT_FORMATS: dict[str, Any] = {"F": "{:.2f}".format, "p": spell_pvalue, "CV (%)": "{:.1f}".format}
 
 
 def _spell_column(name: str, column: pd.Series) -> list[str]:
