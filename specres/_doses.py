@@ -1,0 +1,168 @@
+"""The amounts that level labels hold: 0, "N50", "50 kg", "1,5 t", "0.5x"."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from ._errors import listing
+from ._typing import Array
+
+# A hyphen straight after a letter, as in N-50, is no minus.
+_NUMBER = re.compile(
+    r"(?:(?<![^\s=(])[-+\u2212\u2013])?(?:\d+(?:[.,]\d+)?|(?<!\w)[.,]\d+)(?:e[-+]?\d+)?", re.I
+)
+# Digits that are no amount: those of a compound, and a unit's power (kg ha-1, g/m2).
+_COMPOUND = re.compile(r"(?<![A-Za-z])(?:P2O5|K2O|H2O2|GA3|CO2|NO3|NH4|CaCO3|2,4-D)(?!\d)")
+_POWER = re.compile(r"(?<=[^\W\d_])\s?\^?[-\u2212\u2013]?[1-3](?![\d.,]?\d)")
+_MAY_BE_THOUSANDS = re.compile(r"\D?[1-9]\d{0,2}[.,]\d{3}")
+_CODE_PREFIX = re.compile(r"t|tr[aet]\w*|v|var\w*|g|gen\w*|l|line\w*|level|cv|entry|clone")
+_DOSE_NAME = re.compile(
+    r"dos(e|es|is|age|agem)|rates?|conc(\.|entra\w+)?|konzentration|menge|gabe|kg|mg|ppm"
+    r"|n|p|k|nitro(g\w+)?|azote|stickstoff|density|densidade?|spacing|temp(erat\w+)?|salinity"
+)
+_UNIT = re.compile(
+    r"(%|°|º|(?:[kmµμun]?(?:g|l|m|mol)|t|ton|tonne|lb|oz|cwt|q|dt|cm|pp[mb]|x|×|k?gy|[km]pa|ds"
+    r"|h|hr|hour|min|d|day|dia|día|week|plant|seed)s?(?![^\W\d_])).*"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Doses:
+    """What a factor's labels say. `values` is a guess, fit for ordering only, if there is doubt."""
+
+    values: Array  # NaN for a label without a number, such as "control"
+    unit: str = ""
+    doubt: str | None = None  # a clause that says why the labels are unclear
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every label clearly gives its amount."""
+        return self.doubt is None and not np.isnan(self.values).any()
+
+
+@dataclass(frozen=True)
+class _Label:
+    value: float
+    digits: str = ""
+    prefix: str = ""
+    unit: str = ""
+    has_more_numbers: bool = False
+
+    @property
+    def wording(self) -> tuple[str, str]:
+        """Without what does not tell units apart: spaces, a plural, and case, but for m and M."""
+        unit = re.sub(r"(?<=[a-z]{2})s\b|\s", "", self.unit)
+        return self.prefix, "".join(c if c == "M" else c.casefold() for c in unit)
+
+
+def read_doses(labels: Sequence[Hashable]) -> Doses:
+    read = [_read_label(label) for label in labels]
+    values = np.array([one.value for one in read])
+    numbered = {
+        label: one for label, one in zip(labels, read, strict=True) if not math.isnan(one.value)
+    }
+    unit = max(numbered.values(), key=lambda one: abs(one.value)).unit if numbered else ""
+    return Doses(values, unit, _doubt(numbered))
+
+
+def dose_order(labels: Sequence[Hashable]) -> list[int]:
+    """Positions of the labels by rising number, after any that have none, such as a control.
+
+    Codes (T2, T10) are ordered too. Labels whose numbers cannot be compared keep their order.
+    """
+    read = [_read_label(label) for label in labels]
+    numbered = [one for one in read if not math.isnan(one.value)]
+    comparable = _same_wording(numbered) and not _thousands(numbered)
+    if 2 * len(numbered) <= len(read) or not comparable:
+        return list(range(len(read)))
+    return sorted(range(len(read)), key=lambda i: np.nan_to_num(read[i].value, nan=-np.inf))
+
+
+def are_doses(labels: Sequence[Hashable], name: str = "") -> bool:
+    """Whether a factor is so clearly a scale of amounts that a curve may be fitted unasked.
+
+    Numbers alone do not show it, since entries, years and sites are numbered too.
+    """
+    doses = read_doses(labels)
+    values = np.sort(doses.values[~np.isnan(doses.values)])
+    if doses.doubt or len(values) < 3 or len(labels) - len(values) > 2:
+        return False
+    if _UNIT.fullmatch(doses.unit.casefold()):
+        return True
+    if doses.unit or is_count(values):
+        return False
+    words = re.findall(r"[^\W\d_]+", name.casefold())
+    from_zero = values[0] == 0 and np.diff(values).min() != 1 and len(values) <= 12
+    return bool(from_zero or any(_DOSE_NAME.fullmatch(word) for word in words))
+
+
+def is_count(values: Array) -> bool:
+    """Whether the values are 1, 2, 3, ... or 0, 1, 2, ..., as codes would be."""
+    return bool(values.min() in (0, 1) and (np.diff(np.sort(values)) == 1).all())
+
+
+def _read_label(label: Hashable) -> _Label:
+    if isinstance(label, numbers.Real | Decimal) and not isinstance(label, bool):
+        return _Label(float(label) if math.isfinite(label) else math.nan)
+    if not isinstance(label, str):
+        return _Label(math.nan)
+    found = _NUMBER.search(_COMPOUND.sub(lambda name: " " * len(name[0]), label))
+    if found is None:
+        return _Label(math.nan)
+    value = float(re.sub("[\u2212\u2013]", "-", found[0]).replace(",", "."))
+    prefix, unit = label[: found.start()], label[found.end() :]
+    return _Label(
+        value if math.isfinite(value) else math.nan,
+        found[0],
+        prefix.strip(" _-=:(").casefold(),
+        unit.strip(" _") if "(" in unit else unit.strip(" _)"),
+        bool(re.search(r"\d", _POWER.sub("", _COMPOUND.sub("", unit)))),
+    )
+
+
+def _doubt(numbered: dict[Hashable, _Label]) -> str | None:
+    read = list(numbered.values())
+    if not read:
+        return "they hold no numbers"
+    if several := [label for label, one in numbered.items() if one.has_more_numbers]:
+        return f"{several[0]!r} holds more than one number"
+    if digits := _thousands(read):
+        return f"the mark in {digits!r} could set off decimals or thousands"
+    if not _same_wording(read):
+        kinds = {one.wording: label for label, one in numbered.items()}
+        return f"{listing(kinds.values(), 3)} differ in unit or wording"
+    values = [one.value for one in read]
+    if repeated := [label for label, one in numbered.items() if values.count(one.value) > 1]:
+        return f"{listing(repeated, 3)} repeat a number"
+    if _are_codes(read):
+        return f"{listing(numbered, 3)} look like codes, not amounts"
+    return None
+
+
+def _same_wording(read: list[_Label]) -> bool:
+    """Zero is the same in any unit, and is often written without one."""
+    wordings = {one.wording for one in read if one.value}
+    prefixes = {"", *(prefix for prefix, _ in wordings)}
+    return len(wordings) <= 1 and all(one.prefix in prefixes for one in read)
+
+
+def _thousands(read: list[_Label]) -> str | None:
+    """A number such as 1,000, unless another, such as 0,5, shows its mark to be decimal."""
+    unsure = [one.digits for one in read if _MAY_BE_THOUSANDS.fullmatch(one.digits)]
+    sure = "".join(one.digits for one in read if one.digits not in unsure)
+    return next((digits for digits in unsure if digits[-4] not in sure), None)
+
+
+def _are_codes(read: list[_Label]) -> bool:
+    last = max(read, key=lambda one: one.value)
+    if last.unit or not last.prefix or not all(one.value.is_integer() for one in read):
+        return False
+    steps = np.diff(sorted(int(one.value) for one in read)).tolist()
+    return 1 in steps or (bool(_CODE_PREFIX.fullmatch(last.prefix)) and math.gcd(*steps) < 5)
