@@ -6,10 +6,10 @@ The names in ``__all__`` are the public interface; every other module is private
 from . import datasets, distributions, simulate
 from ._contrasts import Contrasts
 from ._errors import SpecresError, SpecresWarning
-from ._randomize import randomize
 from ._reader import read_trial
 from ._released import keep_old_paths as _keep_old_paths
 from ._version import __version__
+from .planning import plot_plan, randomize, replicates_needed, save_plan
 from .results.absolute_residuals import AbsoluteResidualANOVA
 from .results.homogeneous_groups import HomogeneousGroups
 from .results.method_table import compare_methods
@@ -34,8 +34,11 @@ __all__ = [
     "datasets",
     "distributions",
     "normality_tests",
+    "plot_plan",
     "randomize",
     "read_trial",
+    "replicates_needed",
+    "save_plan",
     "simulate",
     "suggest_transformation",
     "variance_tests",

@@ -6,9 +6,8 @@ from pandas.testing import assert_frame_equal
 from scipy.stats import chisquare
 from statsmodels.formula.api import ols
 
-from specres import SpecresError
-from specres._randomize import _latin_square, randomize
-from specres._reader import read_trial
+from specres import SpecresError, randomize, read_trial
+from specres.planning.layouts import latin_square
 
 
 def test_complete_blocks():
@@ -59,7 +58,7 @@ def test_every_arrangement_is_equally_likely(design, replicates, arrangements):
 
 def test_latin_squares_of_order_four_cover_the_cyclic_class_evenly():
     rng = np.random.default_rng(1)
-    seen = Counter(tuple(_latin_square(4, None, rng)["treatment"]) for _ in range(8000))
+    seen = Counter(tuple(latin_square(4, rng)["treatment"]) for _ in range(8000))
     assert len(seen) == 432
     assert chisquare(list(seen.values())).pvalue > 0.01
 
@@ -101,3 +100,24 @@ def test_plan_is_saved_filled_in_and_fitted(tmp_path):
 def test_bad_input(treatments, options, message):
     with pytest.raises(SpecresError, match=message):
         randomize(treatments, **{"replicates": 2, **options})
+
+
+@pytest.mark.parametrize(
+    "design, replicates, order",
+    [
+        ("crd", 3, "bcdaabccabdd"),
+        ("crd", {"a": 1, "b": 2, "c": 3, "d": 4}, "dadbcdbccd"),
+        ("rcbd", 3, "acbddbcaadbc"),
+        ("latin", None, "cdbadcababcdbadc"),
+    ],
+)
+def test_a_seed_gives_the_plan_of_the_first_release(design, replicates, order):
+    plan = randomize(list("abcd"), design, replicates=replicates, rng=7)
+    assert "".join(plan["treatment"]) == order
+
+
+def test_a_drawn_seed_is_recorded():
+    plan = randomize(9, replicates=3, rng=None)
+    assert_frame_equal(randomize(9, replicates=3, rng=plan.attrs["seed"]), plan)
+    assert randomize(9, replicates=3, rng=None).attrs["seed"] != plan.attrs["seed"]
+    assert randomize(9, replicates=3, rng=np.random.default_rng(1)).attrs["seed"] is None

@@ -1,0 +1,111 @@
+"""What each design asks of a request, and the formula that analyses it."""
+
+from __future__ import annotations
+
+import keyword
+import math
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from .._errors import SpecresError, check_choice, check_count, listing
+from .resolvable import MAX_BLOCKS
+from .treatments import Treatments
+
+DESIGNS = {
+    "rcbd": "Randomized complete blocks",
+    "crd": "Completely randomized",
+    "latin": "Latin square",
+    "split-plot": "Split plot",
+    "strip-plot": "Strip plot",
+    "alpha": "Alpha design",
+    "augmented": "Augmented blocks",
+}
+_BLOCKING = {"crd": (), "latin": ("row", "col"), "alpha": ("rep", "block")}
+
+
+def blocking_columns(design: str) -> tuple[str, ...]:
+    return _BLOCKING.get(design, ("block",))
+
+
+def whole_plot_factors(design: str, factors: Sequence[str]) -> Sequence[str]:
+    """The factors that are applied to several plots at once, and so have an error of their own."""
+    return factors[: {"split-plot": 1, "strip-plot": 2}.get(design, 0)]
+
+
+def check_design(design: str, treatments: Treatments, block_size: Any) -> None:
+    check_choice("design", design, tuple(DESIGNS))
+    example = "{'water': ['dry', 'wet'], 'n': [0, 50, 100]}"
+    factors = treatments.factors
+    if design in ("split-plot", "strip-plot") and len(factors) < 2:
+        raise SpecresError(
+            f"design={design!r} needs two factors. Give treatments as {example}, with the factor "
+            "for the whole plots first."
+        )
+    if design == "strip-plot" and len(factors) > 2:
+        raise SpecresError(
+            f"A strip plot crosses two factors, not {listing(factors)}. List the combinations of "
+            "two as one factor, or use design='split-plot'."
+        )
+    if block_size is not None and design != "alpha":
+        raise SpecresError(
+            f"block_size={block_size!r} is for design='alpha'. In design={design!r} the size "
+            "follows from the treatments and replicates, so leave it out."
+        )
+    own = ("plot", *blocking_columns(design))
+    for name in factors:
+        if name in own:
+            raise SpecresError(f"The plan has a column {name!r} of its own. Rename that factor.")
+        if name == "C" or (name == "Q" and any(_spelled(other) != other for other in factors)):
+            raise SpecresError(
+                f"A factor named {name!r} would hide the formula's {name}(). Rename it, for "
+                f"instance to {name.lower()!r}."
+            )
+
+
+def blocks_per_replicate(entries: int, block_size: Any) -> int:
+    """The fewest incomplete blocks that hold the entries, with none over `block_size`."""
+    if entries < 4:
+        raise SpecresError(f"{entries} entries cannot fill two blocks. Use design='rcbd'.")
+    usual = f"block_size={math.isqrt(entries - 1) + 1}"
+    if block_size is None:
+        raise SpecresError(f"Give the number of plots in a block, such as {usual}.")
+    size = check_count("block_size", block_size, least=2)
+    if size >= entries:
+        raise SpecresError(
+            f"Blocks of {size} plots would hold all {entries} entries. Use design='rcbd' without "
+            f"block_size, or smaller blocks, such as {usual}."
+        )
+    if size == 2 and entries % 2:
+        raise SpecresError(
+            f"Blocks of 2 would leave one of the {entries} entries alone, with nothing to compare "
+            "it to. Use block_size=3, or add an entry."
+        )
+    return -(-entries // size)
+
+
+def check_block_count(entries: int, replicates: int, blocks: int) -> None:
+    if replicates * blocks > MAX_BLOCKS:
+        most = MAX_BLOCKS // replicates
+        larger = f", or block_size={-(-entries // most)}" if most > 1 else ""
+        raise SpecresError(
+            f"The design would have {replicates * blocks:,} blocks, over the limit of "
+            f"{MAX_BLOCKS:,}. Use fewer replicates{larger}."
+        )
+
+
+def formula(design: str, factors: Sequence[str], response: str, one_block: bool) -> str:
+    names = [_spelled(name) for name in factors]
+    terms = [" * ".join(f"C({name})" for name in names)]
+    if design == "alpha":
+        terms += ["C(rep)", "(1 | rep:block)"]
+    elif not one_block:
+        terms += [f"C({name})" for name in blocking_columns(design)]
+    terms += [f"(1 | block:{name})" for name in whole_plot_factors(design, names)]
+    return f"{_spelled(response)} ~ {' + '.join(terms)}"
+
+
+def _spelled(name: str) -> str:
+    # Python would read the micro sign of a bare name as a Greek mu, and miss the column.
+    plain = name.isidentifier() and unicodedata.is_normalized("NFKC", name)
+    return name if plain and not keyword.iskeyword(name) else f"Q({name!r})"

@@ -1,0 +1,113 @@
+"""A plan as a map: which plots lie together, and what is written on each."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .._errors import SpecresError
+from .designs import DESIGNS, blocking_columns, whole_plot_factors
+from .plans import check_plan
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MAX_DRAWN = 4000
+_MAX_COLOURS = 12
+
+
+def plot_plan(plan: pd.DataFrame, ax: Axes | None = None) -> Figure:
+    """Draw a plan as a map of the field, with its blocks and whole plots outlined.
+
+    Each plot shows its number and its treatment. The map says which plots belong together and in
+    what order; how the blocks lie on the ground is yours to choose.
+
+    Parameters
+    ----------
+    plan : DataFrame
+        From :func:`randomize`, or some of its blocks; 4,000 plots at most. A plan that was read
+        from a file needs a ``treatment`` column, or the ``attrs`` of the original.
+    ax : matplotlib Axes, optional
+        Where to draw; the text shrinks to fit. By default the figure grows with the plan instead.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    plan = _with_design(plan)
+    check_plan(plan)
+    if len(plan) > _MAX_DRAWN:
+        raise SpecresError(
+            f"{len(plan):,} plots are too many for one map; the limit is {_MAX_DRAWN:,}. Draw a "
+            f"part at a time, such as plot_plan(plan.head({_MAX_DRAWN}))."
+        )
+    from ..display.plots.plan import Group, Panel, Plot, draw_field
+
+    design, factors = plan.attrs["design"], plan.attrs["factors"]
+    written = factors[1:] if whole_plot_factors(design, factors) else factors
+    shades, shading = _shades(plan, design, factors[0])
+    caption = f"{_facts(plan)} Each plot shows its number, then {', then '.join(written)}.{shading}"
+    levels = plan[written].itertuples(index=False, name=None)
+    plots = map(Plot, plan["plot"], levels, shades)
+    nested: dict[str, dict[Any, list[Plot]]] = {}
+    places = zip(*_places(plan, design, factors[0]), plots, strict=True)
+    for panel, group, plot in sorted(places, key=lambda place: place[2].number):
+        nested.setdefault(panel, {}).setdefault(group, []).append(plot)
+    panels = [Panel(name, [Group(*g) for g in groups.items()]) for name, groups in nested.items()]
+    return draw_field(ax, panels, caption, crossed=design in ("latin", "strip-plot"))
+
+
+def _with_design(plan: Any) -> Any:
+    """With one factor, the columns of a plan from a file say all that a map needs."""
+    if not isinstance(plan, pd.DataFrame) or "design" in plan.attrs or "treatment" not in plan:
+        return plan
+    plan = plan.copy()
+    kinds = ("alpha", "latin", "rcbd", "crd")
+    design = next(kind for kind in kinds if set(blocking_columns(kind)) <= set(plan.columns))
+    plan.attrs = {"design": design, "factors": ["treatment"], "formula": None}
+    return plan
+
+
+def _places(plan: pd.DataFrame, design: str, first: str) -> tuple[list[str], list[Any]]:
+    """The name of each plot's panel, and of its group within the panel."""
+
+    def numbered(word: str, column: str) -> list[str]:
+        return [f"{word} {number}" for number in plan[column]]
+
+    unnamed, ungrouped = [""] * len(plan), [None] * len(plan)
+    if design == "crd":
+        return unnamed, ungrouped
+    if design == "latin":
+        return unnamed, numbered("Row", "row")
+    if design == "alpha":
+        return numbered("Replicate", "rep"), numbered("Block", "block")
+    in_rows = design in ("split-plot", "strip-plot")
+    return numbered("Block", "block"), list(plan[first]) if in_rows else ungrouped
+
+
+def _shades(plan: pd.DataFrame, design: str, factor: str) -> tuple[list[int], str]:
+    """A colour's number for each plot, or -1 for none, and what the colours mean."""
+    levels = plan.attrs["checks"] if design == "augmented" else list(dict.fromkeys(plan[factor]))
+    if len(levels) > _MAX_COLOURS and design != "augmented":
+        return [-1] * len(plan), ""
+    # Sorted, so that a level has the same colour whatever the seed.
+    colours = {level: i % _MAX_COLOURS for i, level in enumerate(sorted(levels, key=str))}
+    meaning = "the checks" if design == "augmented" else factor
+    return [colours.get(level, -1) for level in plan[factor]], f" Colours mark {meaning}."
+
+
+def _facts(plan: pd.DataFrame) -> str:
+    attrs = plan.attrs
+    design, factors, seed = attrs["design"], attrs["factors"], attrs.get("seed")
+    name = DESIGNS[design] if attrs["formula"] else "Field plan"
+    text = f"{name}, {len(plan):,} plots{'' if seed is None else f', seed {seed}'}."
+    if "efficiency" in attrs:
+        bound = attrs["efficiency_bound"]
+        text += f" Efficiency factor {attrs['efficiency']:.3f} (upper bound {bound:.3f})."
+    if design == "split-plot":
+        text += f" Whole plots of {factors[0]} are outlined, and named on the left."
+    if design == "strip-plot":
+        text += f" Rows are strips of {factors[0]}, and columns are strips of {factors[1]}."
+    return text

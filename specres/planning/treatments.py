@@ -1,0 +1,132 @@
+"""The treatments of a plan: one list of labels, or every combination of several factors."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import SpecresError, check_count, listing
+from .._reader.grid import tidy
+from .._typing import Array
+
+MAX_PLOTS = 1_000_000
+
+
+class Treatments:
+    """Treatments are numbered from 0, with the last factor changing fastest."""
+
+    def __init__(self, levels: dict[str, list[Any]]) -> None:
+        self.levels = levels
+        self.factors = tuple(levels)
+        self.shape = tuple(map(len, levels.values()))
+        self.count = math.prod(self.shape)
+        check_size(self.count)
+
+    @property
+    def labels(self) -> list[Any]:
+        """Each treatment's label; in a factorial, a tuple of levels."""
+        lists = list(self.levels.values())
+        return list(product(*lists)) if len(lists) > 1 else lists[0]
+
+    def columns(self, codes: Array) -> dict[str, pd.Series]:
+        columns = {}
+        for (name, labels), positions in zip(
+            self.levels.items(), np.unravel_index(codes, self.shape), strict=True
+        ):
+            # pandas would turn the 1 of [1, 2.5] into 1.0.
+            mixed = len({type(label) for label in labels}) > 1
+            levels = pd.Series(labels, dtype=object if mixed else None)
+            columns[name] = levels.take(positions).reset_index(drop=True)
+        return columns
+
+
+def read_treatments(treatments: Any) -> Treatments:
+    if not isinstance(treatments, Mapping):
+        return Treatments({"treatment": _levels(treatments, "treatments")})
+    if not treatments:
+        raise SpecresError("treatments is empty. Name each factor, as in {'n': [0, 50, 100]}.")
+    for name in treatments:
+        # A file's headings are tidied on reading, and must still match the formula.
+        if not isinstance(name, str) or not name or name != tidy(name) or not name.isprintable():
+            raise SpecresError(
+                f"{name!r} cannot name a factor. Use text without stray spaces, as in "
+                "{'water': ['dry', 'wet'], 'n': [0, 50, 100]}."
+            )
+    return Treatments(
+        {name: _levels(levels, f"treatments[{name!r}]") for name, levels in treatments.items()}
+    )
+
+
+def with_checks(treatments: Treatments, checks: Any) -> tuple[Treatments, list[Any]]:
+    """Put the checks before the new entries. They may be listed among the treatments or not."""
+    if len(treatments.factors) > 1:
+        raise SpecresError(
+            f"An augmented design has one factor, not {listing(treatments.factors)}. Give the new "
+            "entries as one list, or use design='rcbd'."
+        )
+    listed = [] if checks is None else [checks] if isinstance(checks, str) else checks
+    labels = _labels(listed, "checks")
+    if len(labels) < 2:
+        raise SpecresError(
+            f"An augmented design needs at least two checks, since its error comes from how their "
+            f"differences vary between blocks; {len(labels)} given. Name them, as in "
+            "checks=['Check A', 'Check B']."
+        )
+    known = set(labels)
+    entries = [label for label in treatments.labels if label not in known]
+    _check_distinct(labels + entries, "treatments with checks")
+    return Treatments({treatments.factors[0]: labels + entries}), labels
+
+
+def _levels(given: Any, name: str) -> list[Any]:
+    if isinstance(given, numbers.Number):
+        count = check_count(name, given, least=2)
+        check_size(count)
+        return list(range(1, count + 1))
+    labels = _labels(given, name, ", or their number")
+    if len(labels) < 2:
+        raise SpecresError(f"{name} needs at least two labels to compare; {len(labels)} given.")
+    return labels
+
+
+def _labels(given: Any, name: str, otherwise: str = "") -> list[Any]:
+    # A set's order changes between runs, so the seed would not reproduce the plan.
+    unordered = isinstance(given, Set) and not isinstance(given, type({}.keys()))
+    unsuitable = isinstance(given, str | bytes | Mapping | pd.DataFrame)
+    if unordered or unsuitable or not isinstance(given, Iterable):
+        raise SpecresError(
+            f"{name} must be a list of labels, such as ['A', 'B', 'C']{otherwise}, not a "
+            f"{type(given).__name__}."
+        )
+    labels = list(given)
+    for label in labels:
+        if not isinstance(label, Hashable) or pd.isna(label) is True or not str(label).strip():
+            raise SpecresError(f"{label!r} cannot label a treatment. Use a name or a number.")
+    _check_distinct(labels, name)
+    return labels
+
+
+def _check_distinct(labels: Sequence[Any], name: str) -> None:
+    # 1 and "1" differ here, but not once the plan is saved.
+    for alike in (labels, [str(label).strip() for label in labels]):
+        repeated = [label for label, count in Counter(alike).items() if count > 1]
+        if repeated:
+            raise SpecresError(
+                f"{name} repeats {listing(repeated)}. List each once; for more plots of one, "
+                "use design='crd' and a mapping in replicates."
+            )
+
+
+def check_size(plots: int) -> None:
+    if plots > MAX_PLOTS:
+        raise SpecresError(
+            f"The plan would have {plots:,} plots, over the limit of {MAX_PLOTS:,}. Check the "
+            "numbers of treatments and replicates."
+        )

@@ -1,0 +1,94 @@
+"""The variances to plan with: from standard deviations, a CV and mean, or an earlier trial."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from .._errors import SpecresError, listing, suggestion, warn
+
+RESIDUAL = "Residual"
+
+
+@dataclass(frozen=True)
+class Variation:
+    """Keyed by a factor for its whole plots or strips, and by None for the plots."""
+
+    variances: dict[str | None, float]
+    source: str
+    notes: tuple[str, ...] = ()
+
+    def check_covers(self, compared: Sequence[str], whole: Sequence[str]) -> None:
+        needed = [name for name in whole if name in compared]
+        if absent := [name for name in needed if name not in self.variances]:
+            terms = "".join(f"{'block:' + name!r}: ..., " for name in needed)
+            subplots = " To plan for a subplot factor alone, name it in factor=."
+            raise SpecresError(
+                f"{absent[0]} is applied to whole plots, so its comparisons depend on the variance "
+                "between whole plots, which is missing. Give the standard deviation of each term, "
+                f"sd={{{terms}{RESIDUAL!r}: {math.sqrt(self.variances[None]):.4g}}}, or the fit of "
+                f"an earlier trial with these whole plots.{subplots if len(whole) == 1 else ''}"
+            )
+
+    def of(self, compared: Sequence[str]) -> dict[str | None, float]:
+        """The variances that enter a comparison; other whole plots are common to both means."""
+        return {name: self.variances[name] for name in (None, *compared) if name in self.variances}
+
+
+def read_variation(
+    sd: Any, cv: Any, mean: Any, design: str, factors: Sequence[str], whole: Sequence[str]
+) -> Variation:
+    if sd is None:
+        return _from_cv(cv, mean)
+    if cv is not None or mean is not None:
+        raise SpecresError("Give either sd=, or cv= with mean=, not both.")
+    if isinstance(sd, Mapping | pd.Series):
+        return _from_terms(sd, whole)
+    return Variation({None: positive("sd", sd) ** 2}, "as given")
+
+
+def positive(name: str, value: Any, or_zero: bool = False) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    # Beyond these limits a square overflows or vanishes.
+    if not is_number or not (1e-100 < float(value) < 1e100 or (or_zero and value == 0)):
+        kind = "zero or a positive number" if or_zero else "a positive number"
+        raise SpecresError(f"{name}={value!r} must be {kind}.")
+    return float(value)
+
+
+def _from_cv(cv: Any, mean: Any) -> Variation:
+    if cv is None or mean is None:
+        raise SpecresError(
+            "Say how much plots vary: give a standard deviation or an earlier fit as sd=, or a CV "
+            "in percent with the mean, such as cv=12, mean=4.5."
+        )
+    cv, mean = positive("cv", cv), positive("mean", mean)
+    doubts = []
+    if cv < 1:
+        doubts.append(f"cv={cv:g} is taken as {cv:g}%. For {100 * cv:g}%, write cv={100 * cv:g}.")
+        warn(doubts[0])
+    source = f"from a CV of {cv:g}% and a mean of {mean:g}"
+    return Variation({None: (cv * mean / 100) ** 2}, source, tuple(doubts))
+
+
+def _from_terms(sd: Any, whole: Sequence[str]) -> Variation:
+    if getattr(sd, "name", None) == "variance":
+        raise SpecresError("sd= takes standard deviations, not variances. Give the fit itself.")
+    known: dict[str, str | None] = {f"block:{name}": name for name in whole} | {RESIDUAL: None}
+    spellings = known | {f"{name}:block": name for name in whole}
+    variances = {}
+    for term, value in sd.items():
+        if term not in spellings:
+            raise SpecresError(
+                f"sd names {term!r}, which is no error term of this design."
+                f"{suggestion(term, known)} It can hold {listing(known)}."
+            )
+        variances[spellings[term]] = positive(f"sd[{term!r}]", value, term != RESIDUAL) ** 2
+    if None not in variances:
+        raise SpecresError(f"sd lacks {RESIDUAL!r}, the standard deviation between plots. Add it.")
+    return Variation(variances, "as given")

@@ -1,0 +1,192 @@
+"""A plan as a workbook to fill in, and its formula back from the filled-in file."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import numbers
+import os
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._errors import SpecresError, listing
+from .._levels import spell_level
+from .._reader.grid import tidy
+from .._reader.source import read_grid
+from ..display.view import printable
+from .designs import DESIGNS, blocking_columns
+from .plans import check_plan
+
+PLAN_SHEET, ABOUT_SHEET = "Plan", "About"
+
+# A formula is run as code, so one from a file may hold only columns, operators and these calls.
+_COLUMN = r"""(?:[^\W\d]\w*|Q\((?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")\))"""
+_VARIABLE = rf"(?:{_COLUMN}|(?:C|(?:np\.)?(?:log|log10|sqrt))\({_COLUMN}(?: ?\+ ?[\d.]+)?\))"
+_OPERAND = rf"[( ]*(?:{_VARIABLE}|[01])[) ]*"
+_PLAIN_FORMULA = re.compile(rf"{_VARIABLE} *~{_OPERAND}(?:[-+*:/|]{_OPERAND})*")
+
+
+def save_plan(plan: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Save a plan as a workbook to fill in, with its formula and seed on a second sheet.
+
+    An existing file is replaced only if it is a blank plan, just as it was saved. One that holds
+    a measurement, a remark or any other change is never overwritten.
+
+    Parameters
+    ----------
+    plan : DataFrame
+        From :func:`randomize`. Columns that you have added, such as further traits, are saved too.
+    path : str or path-like
+        A name that ends in ``.xlsx``.
+    """
+    check_plan(plan)
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != ".xlsx":
+        raise SpecresError(f"A plan is saved as a workbook. End the name {str(path)!r} in .xlsx.")
+    target = Path(os.path.expanduser(path))
+    if not target.parent.is_dir():
+        raise SpecresError(f"The folder {str(target.parent)!r} does not exist. Create it first.")
+    content = _workbook(plan)
+    replaceable = target.is_file() and _is_blank_plan(target)
+    try:
+        with target.open("wb" if replaceable else "xb") as stream:
+            stream.write(content)
+    except FileExistsError:
+        raise SpecresError(
+            f"{str(target)!r} exists and is not a blank plan, so it may hold data. It was left as "
+            "it is. Choose another name."
+        ) from None
+    except OSError as error:
+        raise SpecresError(
+            f"The plan cannot be saved as {str(target)!r}: {error.strerror}. If the file is open "
+            "in another program, close it."
+        ) from None
+
+
+def stored_formula(path: str | os.PathLike[str]) -> str | None:
+    """The formula saved with a plan, or None if the file has none or cannot be read."""
+    try:
+        grid = read_grid(path, ABOUT_SHEET, None, None)
+    except SpecresError:
+        return None
+    rows = ([str(cell) for cell in grid.row(i)] for i in range(len(grid.codes)))
+    formula = next((row[1] for row in rows if len(row) > 1 and row[0] == "Formula"), "")
+    if formula and not _PLAIN_FORMULA.fullmatch(formula):
+        raise SpecresError(
+            f"The formula on the sheet {ABOUT_SHEET!r}, {formula!r}, is not run: one from a file "
+            "may hold only column names, C(), Q(), log(), sqrt() and random terms. If you trust "
+            "it, type it after the file's name."
+        )
+    return formula or None
+
+
+def _workbook(plan: pd.DataFrame) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.styles import Border, Font, Side
+
+    factors, blocking = plan.attrs["factors"], blocking_columns(plan.attrs["design"])
+    for name in factors:
+        _check_labels_survive(plan[name])
+    book = Workbook()
+    sheet, about = book.active, book.create_sheet(ABOUT_SHEET)
+    sheet.title, sheet.freeze_panes, sheet.print_title_rows = PLAN_SHEET, "A2", "1:1"
+    sheet.print_options.gridLines = True
+    _fill(sheet, [list(map(str, plan.columns)), *plan.itertuples(index=False, name=None)])
+    _fill(about, _facts(plan.attrs))
+    for cell in (*sheet[1], *about["A"]):
+        cell.font = Font(name="Calibri", size=11, bold=True)
+    if blocking:
+        blocks = plan["block" if "block" in blocking else "row"].reset_index(drop=True)
+        for position in blocks.index[blocks != blocks.shift()]:
+            for column in range(plan.shape[1]):
+                sheet.cell(position + 2, column + 1).border = Border(top=Side("thin"))
+    if plan.drop(columns=["plot", *blocking, *factors]).isna().all(axis=None):
+        book.properties.identifier = _fingerprint(book)
+    stream = io.BytesIO()
+    book.save(stream)
+    return stream.getvalue()
+
+
+def _facts(attrs: dict[Any, Any]) -> list[tuple[str, str]]:
+    seed = attrs.get("seed")
+    facts = [
+        ("Formula", attrs["formula"]),
+        ("Seed", "not known: a Generator was given" if seed is None else str(seed)),
+        ("Design", DESIGNS[attrs["design"]]),
+    ]
+    if "efficiency" in attrs:
+        bound = attrs["efficiency_bound"]
+        facts.append(("Efficiency factor", f"{attrs['efficiency']:.4f} (upper bound {bound:.4f})"))
+    if "checks" in attrs:
+        facts.append(("Checks", "; ".join(map(spell_level, attrs["checks"]))))
+    facts.append(("To fill in", "Write a number for each plot. Leave a lost plot's cell empty."))
+    return facts
+
+
+def _fill(sheet: Any, rows: Sequence[Sequence[Any]]) -> None:
+    from openpyxl.styles import Alignment
+
+    centred = Alignment(horizontal="center" if sheet.title == PLAN_SHEET else "left")
+    for j, values in enumerate(zip(*rows, strict=True), 1):
+        width = 10
+        for i, value in enumerate(map(_cell_value, values), 1):
+            cell = sheet.cell(i, j, value)
+            cell.alignment = centred
+            if isinstance(value, str):
+                # As text, "=A1" is no formula, and retyping 3-1 makes no date.
+                cell.data_type, cell.number_format = "s", "@"
+                width = max(width, len(value))
+        sheet.column_dimensions[cell.column_letter].width = min(width + 3, 100)
+
+
+def _cell_value(value: Any) -> str | float | None:
+    if pd.isna(value) is True:
+        return None
+    # A spreadsheet keeps 15 digits: too few for a barcode.
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(float(value)) < 1e15:
+        return float(value)
+    return printable(spell_level(value))
+
+
+def _as_read(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, int | float) else tidy(str(value))
+
+
+def _check_labels_survive(column: pd.Series) -> None:
+    seen: dict[str, Any] = {}
+    for label in dict.fromkeys(column):
+        value = _cell_value(label)
+        text = f"{value:.15g}" if isinstance(value, float) else tidy(str(value))
+        if seen.setdefault(text, label) is not label:
+            raise SpecresError(
+                f"The labels {listing([seen[text], label])} would be read back from a workbook as "
+                "one. Rename one of them."
+            )
+
+
+def _fingerprint(book: Any) -> str:
+    """Tells a blank plan from one in which anything was written, on any sheet."""
+    cells = [
+        (sheet.title, cell.coordinate, _as_read(cell.value), bool(cell.comment))
+        for sheet in book.worksheets
+        for row in sheet.iter_rows()
+        for cell in row
+        if cell.value is not None or cell.comment
+    ]
+    return "blank plan " + hashlib.sha256(ascii((book.sheetnames, cells)).encode()).hexdigest()
+
+
+def _is_blank_plan(path: Path) -> bool:
+    from openpyxl import load_workbook
+
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")
+            book = load_workbook(path)
+    except Exception:  # a damaged or foreign file surfaces as almost any type of error
+        return False
+    return bool(book.properties.identifier == _fingerprint(book))
