@@ -40,6 +40,7 @@ class Doses:
     values: Array  # NaN for a label without a number, such as "control"
     unit: str = ""
     doubt: str | None = None  # a clause that says why the labels are unclear
+    are_codes: bool = False  # that is the only doubt, so their order holds
 
     @property
     def is_complete(self) -> bool:
@@ -69,7 +70,17 @@ def read_doses(labels: Sequence[Hashable]) -> Doses:
         label: one for label, one in zip(labels, read, strict=True) if not math.isnan(one.value)
     }
     unit = max(numbered.values(), key=lambda one: abs(one.value)).unit if numbered else ""
-    return Doses(values, unit, _doubt(numbered))
+    doubt = _doubt(numbered)
+    if doubt is None and _are_codes(list(numbered.values())):
+        return Doses(values, unit, f"{listing(numbered, 3)} look like codes, not amounts", True)
+    return Doses(values, unit, doubt)
+
+
+def spell_doses(labels: Sequence[Hashable], values: Array) -> str:
+    """``{level: dose}`` as code, by rising dose, without the levels whose dose is NaN."""
+    kept = [i for i in np.argsort(values) if not np.isnan(values[i])]
+    plain = [label.item() if isinstance(label, np.generic) else label for label in labels]
+    return "{" + ", ".join(f"{plain[i]!r}: {values[i]:.12g}" for i in kept) + "}"
 
 
 def dose_order(labels: Sequence[Hashable]) -> list[int]:
@@ -141,8 +152,6 @@ def _doubt(numbered: dict[Hashable, _Label]) -> str | None:
     values = [one.value for one in read]
     if repeated := [label for label, one in numbered.items() if values.count(one.value) > 1]:
         return f"{listing(repeated, 3)} repeat a number"
-    if _are_codes(read):
-        return f"{listing(numbered, 3)} look like codes, not amounts"
     return None
 
 

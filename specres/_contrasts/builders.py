@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from .._doses import read_doses
 from .._errors import SpecresError, check_count, listing
 from .._levels import Levels, finite_numbers, spell_level
+from .._typing import Array
+from .scores import check_scores
 from .weights import is_keyed
 
 Named = dict[Hashable, dict[Hashable, float]]
@@ -56,8 +59,7 @@ def titled(
 
 def polynomial(doses: Any, degree: int | None, nobs: Any) -> Named:
     labels = list(doses.keys()) if is_keyed(doses) else as_group(list(doses))
-    values = [dose for _, dose in doses.items()] if is_keyed(doses) else labels
-    x = finite_numbers(values, "doses (numeric levels, or a mapping from level to dose)")
+    x = _doses_of(doses, labels)
     highest = len(np.unique(x)) - 1
     degree = highest if degree is None else check_count("degree", degree)
     if not 1 <= degree <= highest:
@@ -80,6 +82,24 @@ def polynomial(doses: Any, degree: int | None, nobs: Any) -> Named:
         name = _DEGREES[power - 1] if power <= len(_DEGREES) else f"degree {power}"
         named[name] = dict(zip(labels, weights, strict=True))
     return named
+
+
+def _doses_of(doses: Any, labels: list[Hashable]) -> Array:
+    name = "doses (numeric levels, or a mapping from level to dose)"
+    if is_keyed(doses):
+        x = finite_numbers([dose for _, dose in doses.items()], name)
+        check_scores(labels, x, were_given=True)
+        return x
+    read = read_doses(labels)
+    if read.is_complete:
+        return read.values
+    try:
+        return finite_numbers(labels, name)
+    except SpecresError:
+        raise SpecresError(
+            f"{name} must hold finite numbers only, and the labels {listing(labels)} do not give "
+            f"them: {read.doubt or 'some hold no number'}. Pass {{level: dose, ...}}."
+        ) from None
 
 
 def replication(labels: Sequence[Hashable], nobs: Any) -> Any:

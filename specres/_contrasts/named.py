@@ -195,7 +195,8 @@ class Contrasts(FormulaicCoding):
         Parameters
         ----------
         doses : sequence or mapping
-            The levels, if they are numbers; otherwise ``{level: dose}``.
+            The levels, if they are numbers or labels such as "N50" or "50 kg"; otherwise
+            ``{level: dose}``.
         degree : int, optional
             The highest degree; by default, all that the doses allow.
         nobs : mapping or sequence, optional

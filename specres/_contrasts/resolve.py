@@ -21,6 +21,7 @@ from ..model.trial import Trial
 from ..numerics.linear.contrast_space import contrast_variances
 from .coding import hypotheses_of
 from .named import Contrasts
+from .scores import check_coding
 from .weights import check_weights, is_keyed, keyed_weights, read_families
 
 
@@ -83,7 +84,10 @@ def _keys(contrasts: Any) -> set[Hashable]:
 
 
 def _is_coding(contrasts: Any) -> bool:
-    return hasattr(contrasts, "code_without_intercept") and not isinstance(contrasts, Contrasts)
+    protocols = ("code_without_intercept", "get_coding_matrix")  # patsy's and formulaic's
+    return not isinstance(contrasts, Contrasts | pd.DataFrame) and any(
+        hasattr(contrasts, method) for method in protocols
+    )
 
 
 def _read(contrasts: Any, levels: Levels) -> Plan:
@@ -146,7 +150,8 @@ def _check_length(what: str, length: int, levels: Levels) -> None:
 
 def _from_matrix(names: Sequence[Hashable], matrix: Any, levels: Levels) -> Plan:
     _check_length("Each column of the ContrastMatrix", len(matrix), levels)
-    return Plan(tuple(names), finite_numbers(matrix, "The contrast weights"))
+    weights = finite_numbers(matrix, "The contrast weights")
+    return Plan(tuple(names), weights, notes=check_coding(names, weights, levels.labels))
 
 
 def _from_frame(frame: pd.DataFrame, levels: Levels) -> Plan:
@@ -169,26 +174,18 @@ def _from_frame(frame: pd.DataFrame, levels: Levels) -> Plan:
 def _from_coding(coding: Any, levels: Levels) -> Plan:
     try:
         instance = coding() if isinstance(coding, type) else coding
-        code = instance.code_without_intercept(list(levels.labels))
-    except PatsyError as error:
+        if hasattr(instance, "code_without_intercept"):
+            code = instance.code_without_intercept(list(levels.labels))
+        else:
+            table = instance.get_coding_matrix(list(levels.labels))
+            code = ContrastMatrix(table.to_numpy(), [f"[{name}]" for name in table.columns])
+    except (PatsyError, ValueError) as error:
         raise SpecresError(
             f"The coding does not fit {levels.title}: {error}. Its levels are "
             f"{listing(levels.labels)}."
         ) from None
     names, weights = hypotheses_of(np.asarray(code.matrix, float), code.column_suffixes)
-    return Plan(tuple(names), weights, notes=_spacing_notes(names, weights, levels))
-
-
-def _spacing_notes(names: Sequence[str], weights: Array, levels: Levels) -> tuple[str, ...]:
-    if list(names[:1]) not in ([".Linear"], [".L"], ["[.L]"]) or len(levels) < 3:
-        return ()
-    numeric = all(isinstance(label, numbers.Real) for label in levels.labels)
-    if numeric and abs(np.corrcoef(np.array(levels.labels, float), weights[:, 0])[0, 1]) < 1 - 1e-9:
-        return (
-            f"Poly does not use the spacing of the levels {listing(levels.labels)}. For trends "
-            "in these values, use Poly(scores=...) or Contrasts.polynomial.",
-        )
-    return ()
+    return Plan(tuple(names), weights, notes=check_coding(names, weights, levels.labels))
 
 
 def _from_formula(comparison: Comparison) -> Plan:
@@ -216,7 +213,7 @@ def _from_formula(comparison: Comparison) -> Plan:
             f"Every contrast of {factor.name} involves a level with no plots here. Remove the "
             "unused levels and refit, or pass contrasts=."
         )
-    notes = list(_spacing_notes(names, weights[used], levels))
+    notes = list(check_coding(names, weights[used], levels.labels))
     if not kept.all():
         lost = [name for name, keep in zip(names, kept, strict=True) if not keep]
         notes.append(f"{listing(lost)} involve levels with no plots and are not tested.")

@@ -78,7 +78,8 @@ def test_contrasts_in_a_formula_align_and_fill_up(start, engine):
 
 def test_traps_of_patsys_codings_are_noted():
     doses = block_trial().assign(trt=np.repeat([0, 1, 2, 4, 8], 4))
-    assert has_note(sr.SpecificResidueANOVA(ols(BLOCKS, doses).fit(), Poly), "spacing")
+    with pytest.warns(sr.SpecresWarning, match="spacing"):
+        assert has_note(sr.SpecificResidueANOVA(ols(BLOCKS, doses).fit(), Poly), "spacing")
     spaced = sr.SpecificResidueANOVA(ols(BLOCKS, doses).fit(), Poly([0, 1, 2, 4, 8]))
     assert not has_note(spaced, "spacing")
     summed = sr.SpecificResidueANOVA(block_fit(formula="y ~ C(trt, Sum)"))
