@@ -27,6 +27,13 @@ from ..numerics.comparisons.pair_tests import (
 )
 from ..numerics.distributions.dunnett import dunnett
 from ..numerics.linear.specific import Pairs
+from .back_transform import (
+    BackTransformed,
+    back_transform,
+    beside_letters,
+    original_means,
+    response_code,
+)
 from .base import Result, pooled_facts
 from .pair_errors import PairErrors, pair_errors
 from .specific_residue import ERRORS
@@ -108,6 +115,8 @@ class PairwiseComparisons(Result):
     ['a', 'a', 'ab', 'ab', 'ab', 'bc', 'c', 'c']
     """
 
+    _code: str | None = None  # for pickles from before it was kept
+
     def __init__(
         self,
         fit: Any,
@@ -144,7 +153,7 @@ class PairwiseComparisons(Result):
             self._membership = letter_membership(self._differ())
             self._groups["group"] = spell(self._membership)
         self._critical, spelled = self._critical_difference(errors)
-        self._response = comparison.response
+        self._response, self._code = comparison.response, response_code(comparison)
         self._title = self._method_title(errors)
         self._facts = (
             *comparison.facts,
@@ -286,6 +295,25 @@ class PairwiseComparisons(Result):
         """
         return self._critical.copy() if isinstance(self._critical, pd.Series) else self._critical
 
+    def back_transformed(self) -> BackTransformed:
+        """`groups` on the original scale: `mean`, `ci_lower`, `ci_upper` and `group`.
+
+        For a response that the formula transforms by a log, root, reciprocal, arcsine or logit.
+        These are not arithmetic means. Rows and letters stay as they are in `groups`.
+        """
+        facts = [fact for fact in self._facts if not fact[0].startswith("Critical")]
+        letters = self._short_letters()
+        return back_transform(
+            self._code or self._response,
+            self._groups,
+            self._mean_df,
+            self._alpha,
+            facts=facts,
+            notes=[*runs_note(letters), *(note for note in self.notes if note != NO_INTERVALS)],
+            short={"group": letters},
+            key=self._key(),
+        )
+
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the means with their own 1 - alpha intervals and their letters.
 
@@ -293,15 +321,23 @@ class PairwiseComparisons(Result):
         """
         from ..display.plots.means import plot_letters
 
+        return plot_letters(
+            ax,
+            self._groups,
+            self._mean_df,
+            self._alpha,
+            self._response,
+            self._short_letters(),
+            self._key(),
+            original=original_means(self._code or self._response, self._groups),
+        )
+
+    def _key(self) -> str:
         lettered = self._control is None
         key = (
             "Means that share a letter do not differ" if lettered else "* differs from the control"
         )
-        caption = f"{key} ({self._title}, alpha = {self._alpha:g})"
-        labels = self._short_letters()
-        return plot_letters(
-            ax, self._groups, self._mean_df, self._alpha, self._response, labels, caption
-        )
+        return f"{key} ({self._title}, alpha = {self._alpha:g})"
 
     def _short_letters(self) -> list[str]:
         if self._membership is not None:
@@ -311,7 +347,8 @@ class PairwiseComparisons(Result):
         return list(marks[self._descending])
 
     def _view(self) -> View:
-        means, notes = self._groups, self.notes
+        means, notes = beside_letters(self._code or self._response, self._groups)
+        notes += self.notes
         if self._control is None:
             letters = self._short_letters()
             means = means.assign(group=letters)

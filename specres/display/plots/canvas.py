@@ -62,14 +62,16 @@ def spelled(labels: Sequence[Any]) -> list[str]:
     return [textwrap.fill(text, max(width, len(text) // 6)) for text in texts]
 
 
-def row_size(labels: Sequence[Any], width: float, row: float = 0.3) -> tuple[float, float]:
-    """A figure size with room for a row per label, beside panels `width` inches wide."""
+def row_size(
+    labels: Sequence[Any], width: float, row: float = 0.3, top: float = 0.0
+) -> tuple[float, float]:
+    """A figure size: a row per label, panels `width` inches wide, `top` more for a long title."""
     if len(labels) > MAX_NAMED_ROWS:
         return width + 0.6, 8.0
     lines, points = [text.split("\n") for text in spelled(labels)], row_font(len(labels))
     longest = min(max(_width(line) for text in lines for line in text), 400)
     row = max(row if len(labels) <= 25 else 0.62 * row, max(map(len, lines)) * points / 52)
-    return width + 0.4 + 0.0078 * points * longest, max(1.5 + row * len(labels), 2.6)
+    return width + 0.4 + 0.0078 * points * longest, top + max(1.5 + row * len(labels), 2.6)
 
 
 def _width(line: str) -> int:
@@ -95,8 +97,11 @@ def name_rows(ax: Axes, labels: Sequence[Any], title: str = "") -> None:
     choose_fonts(ax)
 
 
-def caption(ax: Axes, text: str, width: int = 58) -> None:
-    ax.set_title("\n".join(textwrap.wrap(text, width)), loc="left", size=9, **PLAIN)
+def caption(ax: Axes, text: str | Sequence[str], width: int = 68) -> None:
+    """Several texts each start a line: first what the figure shows, then how to read it."""
+    texts = [text] if isinstance(text, str) else text
+    lines = [line for each in texts for line in textwrap.wrap(printable(each), width)]
+    ax.set_title("\n".join(lines), loc="left", size=9, **PLAIN)
 
 
 def to_png(draw: Callable[[], Figure]) -> tuple[bytes, int]:

@@ -1,4 +1,8 @@
-"""Means with their intervals, beside letters or a tree."""
+"""Means with their intervals, beside letters or a tree.
+
+`title` is the slice, such as "water = wet". `order` lists the rows in the levels' own order, for
+levels that have one. `original` holds the means of a transformed response on its original scale.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +17,7 @@ from matplotlib.figure import Figure
 from ..._typing import Array
 from ...numerics.comparisons.multiplicity import t_critical
 from ..letters import DASH
+from ..response import spell_response
 from .canvas import (
     COLOURS,
     GREY,
@@ -26,25 +31,51 @@ from .canvas import (
 )
 
 _TOO_MANY = "Orthogonal groups are chosen from the data, and are often too many"
+_IN_BRACKETS = "In brackets: back-transformed means, which are not arithmetic means"
+NOT_ARITHMETIC = "Back-transformed means are not arithmetic means"
+
+
+def with_intervals(means: pd.DataFrame, df: Array | float, alpha: float) -> pd.DataFrame:
+    margin = np.nan_to_num(t_critical(alpha, df) * means["std_err"].to_numpy())
+    return means.assign(ci_lower=means["mean"] - margin, ci_upper=means["mean"] + margin)
+
+
+def axis_label(response: str, alpha: float, back_transformed: bool = False) -> str:
+    mean = "back-transformed mean" if back_transformed else "mean"
+    return f"{spell_response(response)}: {mean} and {100 * (1 - alpha):g}% confidence interval"
+
+
+def drawable(means: pd.DataFrame) -> tuple[Array, Array]:
+    """The intervals' ends, with an infinite one set just past all that is finite."""
+    values = means[["ci_lower", "ci_upper", "mean"]].to_numpy()
+    finite = values[np.isfinite(values)]
+    reach = 0.15 * np.ptp(finite)
+    lower, upper, _ = np.clip(values, finite.min() - reach, finite.max() + reach).T
+    return lower, upper
+
+
+def letters_key(key: str, labels: Sequence[str]) -> str:
+    return key + (f"; c{DASH}k: letters c to k" if any(DASH in text for text in labels) else "")
+
+
+def _heading(means: pd.DataFrame, response: str, title: str, what: str = "Means") -> str:
+    factor = " x ".join(map(str, means.index.names))
+    return f"{what} of {spell_response(response)} by {factor}" + (f", at {title}" if title else "")
 
 
 def _draw_means(
-    ax: Axes,
-    means: pd.DataFrame,
-    df: Array | float,
-    alpha: float,
-    response: str,
-    colours: str | Sequence[str] = "black",
+    ax: Axes, means: pd.DataFrame, label: str, colours: str | Sequence[str] = "black"
 ) -> Array:
-    """Return the intervals' upper ends."""
-    rows, centre = np.arange(len(means)), means["mean"].to_numpy()
-    margin = np.nan_to_num(t_critical(alpha, df) * means["std_err"].to_numpy())
-    few = len(means) <= 25
-    ax.hlines(rows, centre - margin, centre + margin, colors=colours, linewidth=1.2 if few else 0.8)
-    ax.scatter(centre, rows, c=colours, s=24 if few else 9, zorder=3)
+    """Return the intervals' upper ends. An arrow ends one that has no limit."""
+    rows, (lower, upper), few = np.arange(len(means)), drawable(means), len(means) <= 25
+    ax.hlines(rows, lower, upper, colors=colours, linewidth=1.2 if few else 0.8)
+    ax.scatter(means["mean"].to_numpy(), rows, c=colours, s=24 if few else 9, zorder=3)
+    for ends, name, arrow in ((lower, "ci_lower", "<"), (upper, "ci_upper", ">")):
+        if (endless := np.isinf(means[name].to_numpy())).any():
+            ax.plot(ends[endless], rows[endless], arrow, color="black", ms=4)
     name_rows(ax, list(means.index), " x ".join(map(str, means.index.names)))
-    ax.set_xlabel(f"{response}: mean and {100 * (1 - alpha):g}% confidence interval", **PLAIN)
-    return np.asarray(centre + margin)
+    ax.set_xlabel(label, **PLAIN)
+    return upper
 
 
 def _write_beside(ax: Axes, ends: Array, labels: Sequence[str]) -> None:
@@ -57,6 +88,50 @@ def _write_beside(ax: Axes, ends: Array, labels: Sequence[str]) -> None:
     ax.set_xlim(left, right + (right - left) * min(0.02 * max(map(len, labels)), 0.5))
 
 
+def _bracketed(labels: Sequence[str], original: Array | None) -> list[str]:
+    if original is None:
+        return list(labels)
+    numbers = ["" if np.isnan(x) else f"({x:.{4 if abs(x) < 9999 else 7}g})" for x in original]
+    return [f"{label} {number}".strip() for label, number in zip(labels, numbers, strict=True)]
+
+
+def _plot_rows(
+    ax: Axes | None,
+    means: pd.DataFrame,
+    letters: Mapping[str, Sequence[str]],
+    order: Array | None,
+    label: str,
+    heading: str,
+    keys: Sequence[str],
+    beside: bool,
+) -> Figure:
+    """One column of letters stands `beside` the intervals; several get a panel of their own."""
+    if order is not None:
+        means = means.iloc[order]
+        letters = {name: [column[row] for row in order] for name, column in letters.items()}
+    if len(means) > MAX_NAMED_ROWS:
+        keys, letters, beside = ["Too many levels for letters: see the table"], {}, True
+    if beside:
+        figure, (ax,) = panels(ax, row_size(list(means.index), 5.2, top=0.5))
+        ends = _draw_means(ax, means, label)
+        for column in letters.values():
+            _write_beside(ax, ends, column)
+        caption(ax, [heading, *keys])
+        return figure
+    widths = [0.2 + 0.075 * max(len(name), *map(len, column)) for name, column in letters.items()]
+    size = row_size(list(means.index), 4.8 + sum(widths), top=0.5)
+    figure, (ax, table) = panels(ax, size, (4.8, sum(widths)), sharey=True)
+    _draw_means(ax, means, label)
+    caption(ax, [heading, *keys, _TOO_MANY if "orthogonal" in letters else ""], 50)
+    for x, (name, column) in zip(np.cumsum([0, *widths]), letters.items(), strict=False):
+        table.text(x, -0.7, name, va="bottom", size=9, style="italic")
+        for row, text in enumerate(column):
+            table.text(x, row, text, va="center", size=row_font(len(means)), **PLAIN)
+    table.set_xlim(0, sum(widths))
+    table.set_axis_off()
+    return figure
+
+
 def plot_letters(
     ax: Axes | None,
     means: pd.DataFrame,
@@ -65,29 +140,92 @@ def plot_letters(
     response: str,
     labels: Sequence[str],
     key: str,
+    *,
+    title: str = "",
+    order: Array | None = None,
+    original: Array | None = None,
 ) -> Figure:
-    figure, (ax,) = panels(ax, row_size(list(means.index), 5.2))
-    _write_beside(ax, _draw_means(ax, means, df, alpha, response), labels)
-    key += f"; c{DASH}k: letters c to k" if any(DASH in label for label in labels) else ""
-    caption(ax, key if len(means) <= MAX_NAMED_ROWS else "Too many levels for letters: see .groups")
-    return figure
+    keys = [letters_key(key, labels), "" if original is None else _IN_BRACKETS]
+    return _plot_rows(
+        ax,
+        with_intervals(means, df, alpha),
+        {"group": _bracketed(labels, original)},
+        order,
+        axis_label(response, alpha),
+        _heading(means, response, title),
+        keys,
+        beside=True,
+    )
+
+
+def plot_methods(
+    ax: Axes | None,
+    means: pd.DataFrame,
+    df: Array | float,
+    alpha: float,
+    response: str,
+    letters: Mapping[str, Sequence[str]],
+    *,
+    title: str = "",
+    order: Array | None = None,
+    original: Array | None = None,
+) -> Figure:
+    if original is not None:
+        letters = {"": _bracketed([""] * len(means), original), **letters}
+    return _plot_rows(
+        ax,
+        with_intervals(means, df, alpha),
+        letters,
+        order,
+        axis_label(response, alpha),
+        _heading(means, response, title),
+        [] if original is None else [_IN_BRACKETS],
+        beside=False,
+    )
+
+
+def plot_back_transformed(
+    ax: Axes | None,
+    means: pd.DataFrame,
+    alpha: float,
+    response: str,
+    letters: Mapping[str, Sequence[str]],
+    key: str,
+    title: str,
+    order: Array | None,
+) -> Figure:
+    """`means` has its intervals, which are not symmetric."""
+    key = letters_key(key, [text for column in letters.values() for text in column])
+    label, heading = axis_label(response, alpha, True), _heading(means, response, title)
+    beside = set(letters) <= {"group"}
+    return _plot_rows(ax, means, letters, order, label, heading, [key, NOT_ARITHMETIC], beside)
 
 
 def plot_groups(
     ax: Axes | None,
     groups: pd.DataFrame,
-    df: float,
+    df: Array | float,
     alpha: float,
     response: str,
     method: str,
     linkage: Array,
     descending: Array,
     height: str,
+    *,
+    title: str = "",
+    original: Array | None = None,
 ) -> Figure:
-    figure, (ax, tree) = panels(ax, row_size(list(groups.index), 7), (5, 2), sharey=True)
+    """The rows stay in the order of the means, or the tree's branches would cross."""
+    figure, (ax, tree) = panels(ax, row_size(list(groups.index), 7, top=0.5), (5, 2), sharey=True)
     colours = [COLOURS[code % len(COLOURS)] for code in pd.factorize(groups["group"])[0]]
-    _write_beside(ax, _draw_means(ax, groups, df, alpha, response, colours), list(groups["group"]))
-    caption(ax, _TOO_MANY if method == "orthogonal" else f"Groups: {method}")
+    ends = _draw_means(ax, with_intervals(groups, df, alpha), axis_label(response, alpha), colours)
+    _write_beside(ax, ends, _bracketed(list(groups["group"]), original))
+    keys = [
+        f"Letters and colours mark the groups ({method}, alpha = {alpha:g})",
+        _TOO_MANY if method == "orthogonal" else "",
+        "" if original is None else _IN_BRACKETS,
+    ]
+    caption(ax, [_heading(groups, response, title), *keys], 68)
 
     # Each node: its row, its height, and its group's colour if it lies within one group.
     nodes = [(float(row), 0.0, colours[row]) for row in np.argsort(descending)]
@@ -103,29 +241,4 @@ def plot_groups(
     tree.locator_params(axis="x", nbins=4, prune="lower")
     tree.spines["left"].set_visible(False)
     tree.tick_params(axis="y", left=False, labelleft=False)
-    return figure
-
-
-def plot_methods(
-    ax: Axes | None,
-    means: pd.DataFrame,
-    df: float,
-    alpha: float,
-    response: str,
-    letters: Mapping[str, Sequence[str]],
-) -> Figure:
-    if len(means) > MAX_NAMED_ROWS:
-        return plot_letters(ax, means, np.asarray(df), alpha, response, [""] * len(means), "")
-    widths = [0.2 + 0.075 * max(len(name), *map(len, column)) for name, column in letters.items()]
-    size = row_size(list(means.index), 4.4 + sum(widths))
-    figure, (ax, table) = panels(ax, size, (4.4, sum(widths)), sharey=True)
-    _draw_means(ax, means, df, alpha, response)
-    if "orthogonal" in letters:
-        caption(ax, _TOO_MANY, 44)
-    for x, (name, column) in zip(np.cumsum([0, *widths]), letters.items(), strict=False):
-        table.text(x, -0.7, name, va="bottom", size=9, style="italic")
-        for row, text in enumerate(column):
-            table.text(x, row, text, va="center", size=row_font(len(means)), **PLAIN)
-    table.set_xlim(0, sum(widths))
-    table.set_axis_off()
     return figure

@@ -1,0 +1,39 @@
+"""A response as a reader would write it."""
+
+from __future__ import annotations
+
+import ast
+import re
+
+_QUOTED = r"""\bQ\(\s*(?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*\)|`(?P<ticked>[^`]*)`"""
+_MODULE = r"(?<![\w.])(?:np|numpy|math|(?:scipy\.|sp\.)?special)\.(?=\w+\(|(?:pi|e)\b)"
+_SYNTAX = re.compile(f"{_QUOTED}|{_MODULE}")
+
+
+def spell_response(code: str) -> str:
+    """``log(yield)`` for ``np.log(Q("yield"))``, and ``1 / y`` for ``I(1 / y)``.
+
+    Only a formula's own syntax is taken away, so a column's name comes through as it is.
+    """
+
+    def plain(match: re.Match[str]) -> str:
+        try:
+            return str(ast.literal_eval(match["text"])) if match["text"] else match["ticked"] or ""
+        except SyntaxError:
+            return match[0]
+
+    return _SYNTAX.sub(plain, code[2:-1].strip() if _is_protected_arithmetic(code) else code)
+
+
+def _is_protected_arithmetic(code: str) -> bool:
+    if not code.startswith("I("):
+        return False
+    try:
+        node = ast.parse(_SYNTAX.sub("x", code), mode="eval").body
+    except (SyntaxError, ValueError):
+        return False
+    return (
+        isinstance(node, ast.Call)
+        and isinstance(node.func, ast.Name)
+        and [type(argument) for argument in node.args] in ([ast.BinOp], [ast.UnaryOp], [ast.Call])
+    )
