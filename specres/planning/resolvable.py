@@ -21,7 +21,6 @@ MAX_BLOCKS = 5000
 
 _TIE = 1e-9
 _SWAPS_PER_STEP = 10_000
-_STEPS_PER_INVERSE = 200
 
 
 def efficiency(blocks: Array) -> float:
@@ -59,28 +58,31 @@ def search(v: int, r: int, s: int, effort: float = 1.0) -> tuple[Array, float]:
     design = _Design(_start(v, r, s, random))
     best, least = design.blocks.copy(), design.loss
     unbeatable = (v - 1) / efficiency_bound(v, r, s) * (1 + _TIE)
+    if r == 2 and v == 2 * s:  # every connected design is the same ring of pairs
+        unbeatable = least
     free_from = np.zeros((r, v), int)
     count = min(max(_SWAPS_PER_STEP // v, 1), v)
     # Designs with very many blocks get fewer steps, since each costs more.
     work = r * r * (s * s + s * count + v)
     steps = int(effort * min(max(1500, 2 * r * v), 5 * 10**9 // work))
+    steps_per_inverse = max(10, r * s // 5)
     with progress_bar(steps, "swaps") as bar:
         for step in range(steps):
             if least <= unbeatable:
                 break
-            rep = step % r
+            rep, tie = step % r, _TIE * least
             movers = random.permutation(v)[:count]
             change = design.changes(rep, movers)
             # An entry that has just moved stays, unless moving it sets a record.
             held = free_from[rep] > step
-            change[(held[movers, None] | held) & (change > least - design.loss - _TIE)] = np.inf
+            change[(held[movers, None] | held) & (change > least - design.loss - tie)] = np.inf
             if np.isfinite(lowest := change.min()):
-                mover, other = divmod(int(np.argmax(change <= lowest + _TIE)), v)
+                mover, other = divmod(int(np.argmax(change <= lowest + tie)), v)
                 design.swap(rep, movers[mover], other)
                 free_from[rep, [movers[mover], other]] = step + r * random.integers(1, 5, 2) + 1
-            if (step + 1) % _STEPS_PER_INVERSE == 0:
+            if (step + 1) % steps_per_inverse == 0:
                 design.invert()
-            if design.loss < least * (1 - _TIE):
+            if design.loss < least - tie:
                 best, least = design.blocks.copy(), design.loss
             bar.update()
     best.flags.writeable = False
@@ -142,7 +144,7 @@ class _Design:
         # This is r^2 det(G before) / det(G after): zero if the swap disconnects the blocks.
         determinant = off * off - gg * ww
         # Entries that share this block, or all their others, swap to the same design.
-        useful = (determinant > 1e-6 * r * r) & (gg > _TIE) & (ww > _TIE)
+        useful = (determinant > 1e-3 * r * r) & (gg > _TIE) & (ww > _TIE)
         gain = ww * h_gg + 2 * off * h_gw + gg * h_ww
         return np.divide(gain, determinant, out=np.full(gain.shape, np.inf), where=useful)
 

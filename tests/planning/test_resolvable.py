@@ -24,7 +24,7 @@ def efficiency_by_least_squares(plan):
         (100, 10, 3, 22 / 25),  # a triple lattice: (2k + 2) / (2k + 5)
         (16, 4, 5, 4 / 5),  # a balanced lattice: k / (k + 1)
         (11, 10, 2, 0.8),
-        (10, 2, 2, 3 / 11),  # a cycle, the only connected design: 3 / (v + 1)
+        (60, 2, 2, 3 / 61),  # a cycle, the only connected design: 3 / (v + 1)
     ],
 )
 def test_alpha_designs(entries, size, replicates, least):
