@@ -1,0 +1,356 @@
+"""A polynomial in the dose, fitted to the adjusted means."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import SpecresError, check_alpha, check_choice, check_count, warn
+from .._levels import finite_numbers
+from .._typing import Array
+from ..display.equation import spell_equation
+from ..display.response import spell_response
+from ..display.view import Table, View, spell_pvalue
+from ..model.comparison import Comparison
+from ..model.roles import AtArgument, BlockArgument, FactorArgument
+from ..model.trial import understand
+from ..numerics.comparisons.multiplicity import t_critical, t_pvalue
+from ..numerics.linear.curves import Curve, Trends, fieller_interval, turning_points
+from .back_transform import BackTransformed, back_transform, beside_letters, response_code
+from .base import Result, pooled_facts
+from .dose_errors import DoseErrors
+from .dose_scale import dose_scale, suits
+from .scales import read_scale
+from .specific_residue import ERRORS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+LACK_OF_FIT = "Lack of fit"
+_DEGREES = ("Constant", "Linear", "Quadratic", "Cubic", "Quartic")
+_HIGHEST_TRIED = 3
+_BAND_POINTS = 101
+
+
+def _degree_name(degree: int) -> str:
+    return _DEGREES[degree] if degree < len(_DEGREES) else f"Degree {degree}"
+
+
+class DoseResponse(Result):
+    """Fit a polynomial in the dose to a factor's means: degree, equation, optimum and plot.
+
+    The curve is fitted to the adjusted means by their covariance, so spacing and replication may
+    be unequal. Each degree is tested after the lower ones, against the trial's error.
+
+    Parameters
+    ----------
+    fit : statsmodels OLS results, or a fit from :func:`fit_trial`
+        With the doses as a factor, ``C(dose)``.
+    factor, block, at
+        As in :class:`SpecificResidueANOVA`.
+    doses : mapping, optional
+        ``{level: dose}``; needed only where labels such as 50, "N50" or "50 kg" do not say. A
+        level that is left out, such as a control of another kind, stays outside the curve.
+    degree : int, optional
+        By default the highest significant one up to the cubic, or 0 if none is.
+    error : {"pooled", "specific"}
+        "specific" gives each trend, and the lack of fit, its own error.
+    alpha : float
+        For the choice of degree, and for the intervals.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from statsmodels.formula.api import ols
+    >>> import specres as sr
+    >>> data = pd.DataFrame({"n": ["N0", "N50", "N100", "N200"] * 2, "block": [1] * 4 + [2] * 4})
+    >>> data["y"] = [2.0, 3.9, 4.9, 4.1, 2.4, 4.1, 5.4, 4.3]
+    >>> result = sr.DoseResponse(ols("y ~ C(n) + C(block)", data).fit())
+    >>> result.degree, round(result.optimum["dose"])
+    (2, 127)
+    """
+
+    def __init__(
+        self,
+        fit: Any,
+        factor: FactorArgument = None,
+        *,
+        doses: Mapping[Any, float] | pd.Series | None = None,
+        degree: int | None = None,
+        block: BlockArgument = None,
+        at: AtArgument = None,
+        error: str = "pooled",
+        alpha: float = 0.05,
+    ) -> None:
+        check_choice("error", error, ERRORS)
+        self._alpha = check_alpha(alpha)
+        comparison = understand(fit, factor, block, at, suits=suits(doses))
+        levels = comparison.levels
+        scale = dose_scale(levels, doses)
+        trends = Trends(scale.values, comparison.cov)
+        _check_free(comparison, scale.values, trends)
+        errors = DoseErrors(comparison, error)
+        self._degree, choice = self._choose_degree(degree, trends, errors)
+        rows = _trend_rows(trends, self._degree)
+        if self._degree < trends.basis.shape[1]:
+            rows[LACK_OF_FIT] = trends.basis[:, self._degree :]
+        self._table = errors.table(rows)
+        curve = trends.curve(self._degree)
+        self._polynomial = curve.through(comparison.centred) + comparison.offset
+        squares = (comparison.centred @ trends.basis) ** 2
+        has_effect = np.ptp(comparison.centred[~np.isnan(scale.values)]) > 4 * comparison.noise
+        self._rsquared = squares[: self._degree].sum() / squares.sum() if has_effect else np.nan
+
+        self._code = response_code(comparison)
+        self._variable = levels.title if len(levels.names) == 1 else "dose"
+        self._unit = scale.unit
+        self._coefficients = _coefficient_table(comparison, curve, errors)
+        self._keep_means(comparison, scale.values, errors)
+        self._keep_band(curve, errors)
+        self._optimum, optimum_notes = self._find_optimum(comparison, curve, errors)
+        self._facts = (
+            *comparison.facts,
+            *pooled_facts(comparison),
+            *errors.facts,
+            ("Degree", f"{self._degree}, {choice}"),
+        )
+        own_notes = [*self._fit_notes(trends), *optimum_notes, *self._scale_notes()]
+        self._freeze([*own_notes, *scale.notes, *comparison.notes, *errors.notes])
+
+    def _choose_degree(self, given: Any, trends: Trends, errors: DoseErrors) -> tuple[int, str]:
+        if given is not None:
+            degree = check_count("degree", given, least=0)
+            if degree > trends.highest:
+                raise SpecresError(
+                    f"degree={degree} needs {degree + 1} different doses; there are "
+                    f"{trends.highest + 1}. Pass degree={trends.highest} or less."
+                )
+            return degree, "as given"
+        pvalues = errors.table(_trend_rows(trends, min(trends.highest, _HIGHEST_TRIED)))["PR(>F)"]
+        degree = int(np.flatnonzero(pvalues < self._alpha).max(initial=-1)) + 1
+        tried = ", ".join(
+            f"{str(name).lower()} p = {spell_pvalue(p)}" for name, p in pvalues.items()
+        )
+        rule = "the highest that is" if degree else "since no trend is"
+        return degree, f"{rule} significant at alpha = {self._alpha:g} ({tried})"
+
+    def _keep_means(self, comparison: Comparison, doses: Array, errors: DoseErrors) -> None:
+        variances, df = errors.of_means(np.eye(len(doses)))
+        order = np.argsort(doses, kind="stable")
+        table = comparison.means_table(np.sqrt(variances))
+        self._means = table.iloc[np.argsort(comparison.descending)[order]]
+        self._doses, self._mean_df = doses[order], df[order]
+
+    def _keep_band(self, curve: Curve, errors: DoseErrors) -> None:
+        doses, heights = self._polynomial.linspace(_BAND_POINTS)
+        variances, df = errors.of_means(curve.heights(doses))
+        margin = t_critical(self._alpha, df) * np.sqrt(variances)
+        columns = {"mean": heights, "ci_lower": heights - margin, "ci_upper": heights + margin}
+        self._band = pd.DataFrame(columns, index=doses)
+
+    def _find_optimum(
+        self, comparison: Comparison, curve: Curve, errors: DoseErrors
+    ) -> tuple[pd.Series | None, list[str]]:
+        polynomial, (low, high) = self._polynomial, curve.domain
+        turns = turning_points(polynomial) if self._degree > 1 else np.empty(0)
+        candidates = np.append([low, high], turns[(low < turns) & (turns < high)])
+        heights = polynomial(candidates)
+        extremes = {"maximum": int(heights.argmax()), "minimum": int(heights.argmin())}
+        inside = {kind: float(candidates[i]) for kind, i in extremes.items() if i > 1}
+        if not inside:
+            note = (
+                "There is no optimum inside the doses tried: the curve is highest at "
+                f"{candidates[extremes['maximum']]:g} and lowest at "
+                f"{candidates[extremes['minimum']]:g}."
+            )
+            return None, [note] if self._degree else []
+        kind, dose = next(iter(inside.items()))
+
+        def flat_pvalues(doses: Array) -> Array:
+            weights = curve.slopes(doses)
+            variances, df = errors.of_contrasts(weights)
+            return t_pvalue(comparison.centred @ weights / np.sqrt(variances), df)
+
+        notes = []
+        if self._degree == 2 and not self._table["PR(>F)"].iloc[1] < self._alpha:
+            # Fieller's set is then the whole line, or two rays.
+            lower, upper = -np.inf, np.inf
+        else:
+            lower, upper = fieller_interval(flat_pvalues, dose, high - low, self._alpha)
+        if np.isinf([lower, upper]).any():
+            notes.append(f"The curvature is too uncertain to bound the dose of the {kind}.")
+        elif lower < low or upper > high:
+            notes.append(f"The interval of the {kind} reaches beyond the doses tried.")
+        if len(inside) > 1:
+            notes.append(f"The curve also has its minimum inside, at {inside['minimum']:.4g}.")
+        values = {"dose": dose, "response": polynomial(dose), "ci_lower": lower, "ci_upper": upper}
+        return pd.Series(values, name=kind, dtype=float), notes
+
+    def _fit_notes(self, trends: Trends) -> list[str]:
+        if LACK_OF_FIT not in self._table.index:
+            return [
+                f"With {trends.highest + 1} doses, a curve of degree {self._degree} passes through "
+                "every mean: its R\N{SUPERSCRIPT TWO} is 1 by construction, and its fit cannot be "
+                "tested."
+            ]
+        notes = [f"'{LACK_OF_FIT}' tests the differences among doses that the curve leaves."]
+        if self._table.loc[LACK_OF_FIT, "PR(>F)"] < self._alpha:
+            notes.append(
+                "The lack of fit is significant: this curve does not describe the means, so do not "
+                "rely on its equation or optimum. Look at the plot; a response that levels off may "
+                "suit doses= on a log or square-root scale."
+            )
+        return notes
+
+    def _scale_notes(self) -> list[str]:
+        scale, optimum = read_scale(self._code), self._optimum
+        if scale is None:
+            return []
+        note = (
+            f"The curve, its equation, predict() and the optimum's response are on the scale of "
+            f"{scale.transformed}, not of {scale.original}."
+        )
+        if optimum is not None:
+            value = float(scale.undo(optimum["response"], self._means["mean"].median())[0])
+            other = "minimum" if optimum.name == "maximum" else "maximum"
+            kind = other if scale.reverses else optimum.name
+            note += f" The {kind} of {scale.original} is {value:.4g} when back-transformed."
+        return [note]
+
+    def summary(self) -> pd.DataFrame:
+        """The rows "Linear", "Quadratic", ... through the degree, then "Lack of fit".
+
+        A curve that passes through every mean has no row for lack of fit.
+        """
+        return self._table.copy()
+
+    @property
+    def degree(self) -> int:
+        """As given, or the highest significant one up to the cubic; 0 if none is."""
+        return self._degree
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients in the units of the doses, indexed by their power: 0, 1, ..."""
+        return self._coefficients["estimate"].rename(None).copy()
+
+    @property
+    def rsquared(self) -> float:
+        """The curve's share of the sum of squares among the doses."""
+        return float(self._rsquared)
+
+    @property
+    def optimum(self) -> pd.Series | None:
+        """`dose` and `response` at the curve's peak, and Fieller's interval for that dose.
+
+        A curve that is highest at an end gives its trough instead: the Series is named "maximum"
+        or "minimum". None if both are at the ends of the doses tried. `ci_lower` and `ci_upper`
+        are infinite where the curvature is too uncertain to bound the dose.
+        """
+        return None if self._optimum is None else self._optimum.copy()
+
+    @property
+    def equation(self) -> str:
+        """The curve as text, with enough digits to be used as printed."""
+        response, params = spell_response(self._code), self.params.to_numpy()
+        return spell_equation(response, self._variable, params, self._polynomial)
+
+    def predict(self, doses: Any) -> Any:
+        """The curve at a dose, or an array for several. Beyond the doses tried, it warns."""
+        values, (low, high) = finite_numbers(doses, "doses"), self._polynomial.domain
+        slack = 1e-9 * (high - low)
+        if ((values < low - slack) | (values > high + slack)).any():
+            warn(
+                f"The doses tried run from {low:g} to {high:g}. Beyond them a polynomial is no "
+                "guide to the response."
+            )
+        return self._polynomial(values) if values.ndim else float(self._polynomial(values))
+
+    def back_transformed(self) -> BackTransformed:
+        """The levels' means on the original scale, by dose: `mean`, `ci_lower` and `ci_upper`.
+
+        For a response that the formula transforms. These are not arithmetic means.
+        """
+        facts = self._facts[:-1]
+        return back_transform(self._code, self._means, self._mean_df, self._alpha, facts=facts)
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the means and the curve with their 1 - alpha intervals, and the optimum."""
+        from ..display.plots.curve import plot_curve
+
+        response = spell_response(self._code)
+        where = "".join(f", at {value}" for name, value in self._facts if name == "At")
+        unit = f" ({self._unit})" if self._unit else ""
+        margin = t_critical(self._alpha, self._mean_df) * self._means["std_err"]
+        return plot_curve(
+            ax,
+            self._means.assign(margin=margin),
+            self._doses,
+            self._band,
+            self._optimum,
+            self._alpha,
+            (f"{self._variable}{unit}", response),
+            [f"{response} by {self._variable}{where}", self._spelled_fit()],
+        )
+
+    def _spelled_fit(self) -> str:
+        if not self._degree or np.isnan(self._rsquared):
+            return self.equation
+        return f"{self.equation}; R\N{SUPERSCRIPT TWO} = {self._rsquared:.3f}"
+
+    def _spelled_optimum(self) -> list[tuple[str, str]]:
+        if self._optimum is None:
+            return []
+        dose, response, lower, upper = self._optimum
+        low, high = self._polynomial.domain
+        span = min(high - low, upper - lower) or high - low
+        decimals = min(max(2 - int(np.floor(np.log10(span))), 0), 15)
+        limits = f"{lower:.{decimals}f} to {upper:.{decimals}f}"
+        place = f"{self._variable} = {dose:.{decimals}f} {self._unit}".rstrip()
+        text = (
+            f"{response:.6g} at {place} ({100 * (1 - self._alpha):g}% Fieller interval: "
+            f"{'unbounded' if np.isinf([lower, upper]).all() else limits})"
+        )
+        return [(str(self._optimum.name).capitalize(), text)]
+
+    def _view(self) -> View:
+        means, notes = beside_letters(self._code, self._means)
+        means = means.copy()
+        means.insert(1, "curve", self._polynomial(self._doses))
+        means.insert(0, "dose", [f"{x:.12g}" if x == x else "none" for x in self._doses])
+        names = [_degree_name(power) for power in range(self._degree + 1)]
+        tables = (
+            Table("Trends, each after the lower ones", self._table, ".summary()"),
+            Table("Coefficients", self._coefficients.set_axis(names), ".params", compact=True),
+            Table("Means", means),
+        )
+        facts = (*self._facts, ("Curve", self._spelled_fit()), *self._spelled_optimum())
+        return View("Dose response", facts, tables, (*self.notes, *notes[:1]))
+
+
+def _trend_rows(trends: Trends, degree: int) -> dict[str, Array]:
+    return {_degree_name(j + 1): trends.basis[:, j : j + 1] for j in range(degree)}
+
+
+def _check_free(comparison: Comparison, doses: Array, trends: Trends) -> None:
+    if trends.basis.shape[1] < (~np.isnan(doses)).sum() - 1:
+        raise SpecresError(
+            f"The model ties the means of {comparison.levels.title} to each other, so no curve "
+            "can be tested against them. Add the factors' interaction to the formula, or take "
+            "the dose alone as the factor."
+        )
+
+
+def _coefficient_table(comparison: Comparison, curve: Curve, errors: DoseErrors) -> pd.DataFrame:
+    weights = curve.coefficients()
+    estimates = comparison.centred @ weights
+    estimates[0] += comparison.offset
+    variances = errors.of_means(weights[:, :1])[0]
+    if weights.shape[1] > 1:
+        variances = np.append(variances, errors.of_contrasts(weights[:, 1:])[0])
+    columns = {"estimate": estimates, "std_err": np.sqrt(variances)}
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(estimates), name="power"))
