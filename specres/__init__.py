@@ -11,6 +11,7 @@ from ._released import keep_old_paths as _keep_old_paths
 from ._version import __version__
 from .planning import plot_plan, randomize, replicates_needed, save_plan
 from .results.absolute_residuals import AbsoluteResidualANOVA
+from .results.dose_response import DoseResponse
 from .results.homogeneous_groups import HomogeneousGroups
 from .results.method_table import compare_methods
 from .results.normality import normality_tests
@@ -23,6 +24,7 @@ from .results.variances import variance_tests
 __all__ = [
     "AbsoluteResidualANOVA",
     "Contrasts",
+    "DoseResponse",
     "HomogeneousGroups",
     "PairwiseComparisons",
     "SpecificResidueANOVA",
