@@ -11,7 +11,6 @@ from .._errors import SpecresError, listing
 from .._typing import Array
 from ..model.comparison import Comparison
 from ..model.specific import SpecificError
-from ..numerics.linear.contrast_space import difference_variances
 from ..numerics.linear.specific import Pairs
 from .contrast_tests import untestable
 
@@ -28,7 +27,7 @@ class PairErrors:
 
     @property
     def are_equal(self) -> bool:
-        return bool(np.ptp(self.std_err) <= 1e-9 * self.std_err[0] and np.ptp(self.df) < 1e-9)
+        return np.ndim(self.df) == 0 and _are_equal(self.std_err)
 
     @property
     def facts(self) -> list[tuple[str, str]]:
@@ -40,23 +39,33 @@ class PairErrors:
         return covariance / np.outer(scale, scale)
 
 
+def _are_equal(values: Array) -> bool:
+    """But for rounding, of which a REML fit leaves more than least squares does."""
+    return bool(values.max() <= (1 + 1e-7) * values.min())
+
+
+def _one_if_equal(df: Array | float) -> Array | float:
+    values = np.atleast_1d(df)
+    return float(values[0]) if _are_equal(values) else values
+
+
 def pair_errors(comparison: Comparison, pairs: Pairs, error: str) -> PairErrors:
-    cov, size = comparison.cov, len(comparison.levels)
-    unit_variances = difference_variances(cov, pairs.first, pairs.second)
+    size = len(comparison.levels)
 
     def by_design() -> Array:
-        return (cov @ pairs).T @ pairs
+        return (comparison.cov @ pairs).T @ pairs
 
     if error == "pooled":
-        pooled = comparison.require_pooled()
+        variances, pair_df = comparison.pooled_spread(pairs)
         return PairErrors(
-            np.sqrt(unit_variances * pooled.mean_sq),
-            pooled.df,
+            np.sqrt(variances),
+            _one_if_equal(pair_df),
             comparison.pooled_std_err(),
-            np.full(size, pooled.df),
+            comparison.pooled_mean_df(),
             by_design,
         )
     specific, data = comparison.specific()
+    unit_variances = comparison.unit_variances(pairs)
     variances, df = specific.estimator.spread(data, pairs)
     for faulty, reason in untestable(comparison, None, variances, unit_variances):
         first = int(np.argmax(faulty))
@@ -73,14 +82,14 @@ def pair_errors(comparison: Comparison, pairs: Pairs, error: str) -> PairErrors:
     if specific.has_blocks and comparison.pooled is not None:
         # Blocks absorb the variance of a single mean, so it has no specific error.
         mean_std_err = comparison.pooled_std_err()
-        mean_df = np.full(size, comparison.pooled.df)
+        mean_df = comparison.pooled_mean_df()
         notes += ("The standard errors of single means are pooled; those of pairs are specific.",)
     else:
         mean_variances, mean_df = specific.estimator.spread(data, np.eye(size))
         mean_std_err = np.sqrt(mean_variances)
     return PairErrors(
         np.sqrt(variances),
-        float(df[0]) if np.ptp(df) == 0 else df,
+        _one_if_equal(df),
         mean_std_err,
         mean_df,
         # A few blocks estimate correlations too poorly to use.

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
 from ..._typing import Array
+from ..distributions.interpolation import interpolated
 
 
 def f_sf(f: Array | float, df_num: Array | float, df_denom: Array | float) -> Array:
@@ -17,8 +20,17 @@ def t_pvalue(t: Array, df: Array | float) -> Array:
 
 
 def t_critical(alpha: float, df: Array | float) -> Array:
-    distinct, back = np.unique(df, return_inverse=True)
-    return -special.stdtrit(distinct, alpha / 2)[back].reshape(np.shape(df))
+    return _for_each_df(lambda df: -special.stdtrit(df, alpha / 2), df)
+
+
+def _for_each_df(quantile: Callable[[Array], Array], df: Array | float) -> Array:
+    """A quantile takes microseconds and is smooth in log df, so a great many are interpolated."""
+    values = np.ravel(df)
+    if values.size > 5000 and 0 < values.min() < values.max() < np.inf:
+        found = interpolated(lambda log_df: quantile(np.exp(log_df)), [np.log(values)], 1e-10)
+        return found.reshape(np.shape(df))
+    distinct, back = np.unique(values, return_inverse=True)
+    return quantile(distinct)[back].reshape(np.shape(df))
 
 
 def adjusted_pvalues(t: Array, df: Array | float, method: str | None, rank: int) -> Array:
@@ -42,8 +54,7 @@ def adjusted_critical(
 ) -> Array:
     """The t that bounds the intervals. Holm's method has none of its own and takes Bonferroni's."""
     if method == "scheffe":
-        distinct, back = np.unique(df, return_inverse=True)
-        return np.sqrt(rank * special.fdtri(rank, distinct, 1 - alpha))[back].reshape(np.shape(df))
+        return _for_each_df(lambda df: np.sqrt(rank * special.fdtri(rank, df, 1 - alpha)), df)
     if method in ("bonferroni", "holm"):
         return t_critical(alpha / count, df)
     if method == "sidak":

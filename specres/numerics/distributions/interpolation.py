@@ -102,8 +102,9 @@ def _fill(
                 sparse.append(box)
                 continue
             coefficients, errors = _fit(values)
-            if errors.max() <= tolerance * max(1, np.abs(values).min()):
-                result[box.index] = _evaluate(coefficients, box)
+            allowed = tolerance * max(1, np.abs(values).min())
+            if errors.max() <= allowed:
+                result[box.index] = _evaluate(_trimmed(coefficients, allowed / 100), box)
             elif (box.high - box.low)[errors.argmax()] < 1e-9:
                 sparse.append(box)  # tied points on a kink would be split for ever
             else:
@@ -124,18 +125,27 @@ def _fit(values: Array) -> tuple[Array, Array]:
     return coefficients, np.array(errors)
 
 
+def _trimmed(coefficients: Array, negligible: float) -> Array:
+    """Without each axis's last terms that add up to little: most of them, on a narrow axis."""
+    for axis in range(coefficients.ndim):
+        sizes = np.abs(np.moveaxis(coefficients, axis, 0)).reshape(coefficients.shape[axis], -1)
+        needed = int(np.count_nonzero(np.cumsum(sizes.sum(axis=1)[::-1]) > negligible))
+        coefficients = coefficients.take(np.arange(max(needed, 2)), axis)
+    return coefficients
+
+
 def _evaluate(coefficients: Array, box: _Box) -> Array:
-    order = len(coefficients)
+    orders = coefficients.shape
     result = np.empty(box.index.size)
     for start in range(0, result.size, _CACHED):
         part = slice(start, start + _CACHED)
         first, *others = (
             _polynomials((2 * values[part] - (low + high)) / (high - low), order)
-            for values, low, high in zip(box.points, box.low, box.high, strict=True)
+            for values, low, high, order in zip(box.points, box.low, box.high, orders, strict=True)
         )
-        total = coefficients.reshape(order, -1).T @ first
+        total = coefficients.reshape(len(first), -1).T @ first
         for basis in others:
-            total = np.einsum("ijn,in->jn", total.reshape(order, -1, basis.shape[1]), basis)
+            total = np.einsum("ijn,in->jn", total.reshape(len(basis), -1, basis.shape[1]), basis)
         result[part] = total[0]
     return result
 
