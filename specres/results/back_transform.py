@@ -101,8 +101,8 @@ def not_arithmetic(scale: Scale) -> str:
 
 def _order_note(scale: Scale) -> list[str]:
     note = (
-        f"{scale.transformed} reverses the order, so the letter a marks the lowest "
-        f"{scale.original}."
+        f"{scale.transformed} reverses the order: its highest mean, where the letters start, is "
+        f"the lowest {scale.original}."
     )
     return [note] if scale.reverses else []
 

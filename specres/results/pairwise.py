@@ -36,6 +36,7 @@ from .back_transform import (
 )
 from .base import Result, pooled_facts
 from .pair_errors import PairErrors, pair_errors
+from .scales import read_scale
 from .specific_residue import ERRORS
 
 if TYPE_CHECKING:
@@ -54,6 +55,8 @@ METHOD_TITLES = {
     "duncan": "Duncan",
     "dunnett": "Dunnett",
 }
+ALTERNATIVES = ("two-sided", "greater", "less")
+_CLAIMS = {"two-sided": "differs from", "greater": "is greater than", "less": "is less than"}
 NO_INTERVALS = "A step-down test gives no confidence intervals."
 _CAVEATS = {
     "lsd": "LSD holds alpha for each pair alone; among many pairs, some will differ by chance.",
@@ -82,6 +85,17 @@ def check_control(method: str | None, control: Any) -> None:
         )
 
 
+def _check_alternative(alternative: str, control: Any, alpha: float) -> None:
+    check_choice("alternative", alternative, ALTERNATIVES)
+    if alternative != "two-sided" and control is None:
+        raise SpecresError(
+            f"alternative={alternative!r} needs a control to be {alternative} than. Pass "
+            "method='dunnett' and control=, or leave alternative out to compare all pairs."
+        )
+    if alternative != "two-sided" and alpha >= 0.5:
+        raise SpecresError(f"alpha={alpha:g} must be below 0.5 in a one-sided test; 5% is 0.05.")
+
+
 class PairwiseComparisons(Result):
     """Compare all pairs of means and give them letters, which may overlap.
 
@@ -89,19 +103,22 @@ class PairwiseComparisons(Result):
 
     Parameters
     ----------
-    fit : statsmodels OLS results
+    fit : statsmodels OLS results, or the result of fit_trial
     factor, block, at
         As in :class:`SpecificResidueANOVA`.
     method : str
         "tukey" (Tukey-Kramer when unbalanced), "lsd", "bonferroni", "sidak", "holm", "scheffe",
-        "snk" (Newman-Keuls), "duncan", or "dunnett", which compares each level with `control`,
-        two-sided, and gives no letters. Under "snk" and "duncan" no pair differs inside a range
-        that does not, and a p-value is the least alpha at which the pair would differ.
+        "snk" (Newman-Keuls), "duncan", or "dunnett", which compares each level with `control`
+        and gives no letters. Under "snk" and "duncan" no pair differs inside a range that does
+        not, and a p-value is the least alpha at which the pair would differ.
     alpha : float
     error : {"pooled", "specific"}
         "specific" gives each pair its own error: Games-Howell, for Tukey without blocks.
     control : level, optional
         For "dunnett" only.
+    alternative : {"two-sided", "greater", "less"}
+        With `control`: "greater" asks only which levels exceed it, and its intervals have no
+        upper end; "less" is the reverse. Both are about the response as it was fitted.
 
     Examples
     --------
@@ -115,7 +132,9 @@ class PairwiseComparisons(Result):
     ['a', 'a', 'ab', 'ab', 'ab', 'bc', 'c', 'c']
     """
 
-    _code: str | None = None  # for pickles from before it was kept
+    # What a pickle from the first release lacks.
+    _code: str | None = None
+    _alternative = "two-sided"
 
     def __init__(
         self,
@@ -128,11 +147,14 @@ class PairwiseComparisons(Result):
         alpha: float = 0.05,
         error: str = "pooled",
         control: Any = None,
+        alternative: str = "two-sided",
     ) -> None:
         check_choice("method", method, list(METHOD_TITLES))
         check_choice("error", error, ERRORS)
         check_control(method, control)
         self._method, self._alpha = method, check_alpha(alpha)
+        _check_alternative(alternative, control, self._alpha)
+        self._alternative = alternative
         comparison = understand(fit, factor, block, at, check_size=check_size)
         self._levels, size = comparison.levels, len(comparison.levels)
         check_size(size)
@@ -175,7 +197,7 @@ class PairwiseComparisons(Result):
     ) -> PairwiseComparisons:
         """Compare independent means, given their plots and the error mean square with its df.
 
-        `options` are `method`, `alpha` and `control`.
+        `options` are `method`, `alpha`, `control` and `alternative`.
         """
         if isinstance(means, Mapping | pd.Series):
             check_size(len(means))
@@ -184,13 +206,17 @@ class PairwiseComparisons(Result):
     def _test(self, comparison: Comparison, errors: PairErrors) -> PairTests:
         t, method, size = self._estimates / self._std_err, self._method, len(self._levels)
         if method == "dunnett":
-            return PairTests(*dunnett(t, errors.correlation(), self._df, self._alpha))
+            t, one_sided = (
+                -t if self._alternative == "less" else t,
+                self._alternative != "two-sided",
+            )
+            return PairTests(*dunnett(t, errors.correlation(), self._df, self._alpha, one_sided))
         if method in MULTIPLE_RANGE:
             pairs = self._pairs
             return multiple_range(
                 method, t, self._df, comparison.tie_ranks, pairs.first, pairs.second
             )
-        rank = comparison.whitener.shape[1] if method == "scheffe" else size - 1
+        rank = comparison.n_contrasts if method == "scheffe" else size - 1
         return single_step(method, t, self._df, self._alpha, size, rank)
 
     def _differ(self) -> Array:
@@ -225,6 +251,8 @@ class PairwiseComparisons(Result):
         title = METHOD_TITLES[self._method]
         if self._control is not None:
             title += f" against {spell_level(self._levels.labels[self._control])}"
+        if self._alternative != "two-sided":
+            title += f", one-sided ({self._alternative})"
         if errors.specific is None:
             return "Tukey-Kramer" if self._method == "tukey" and not errors.are_equal else title
         if self._method == "tukey" and not errors.specific.has_blocks:
@@ -233,6 +261,18 @@ class PairwiseComparisons(Result):
 
     def _own_notes(self, errors: PairErrors) -> list[str]:
         notes = [_CAVEATS[self._method]] if self._method in _CAVEATS else []
+        if self._alternative != "two-sided":
+            notes.append(
+                f"One-sided: it asks only whether a level {_CLAIMS[self._alternative]} the "
+                "control. The direction must have been chosen before the data were seen."
+            )
+            if (scale := read_scale(self._code or self._response)) and scale.reverses:
+                other = "less" if self._alternative == "greater" else "greater"
+                notes.append(
+                    f"alternative={self._alternative!r} is about {scale.transformed}, so it finds "
+                    f"the levels whose {scale.original} {_CLAIMS[other]} the control's. For the "
+                    f"reverse, pass alternative={other!r}."
+                )
         if self._method in MULTIPLE_RANGE:
             notes.append(NO_INTERVALS)
             if not errors.are_equal:
@@ -265,8 +305,8 @@ class PairwiseComparisons(Result):
             "std_err": self._std_err,
             "df_denom": self._df,
             "pvalue": self._tests.pvalues,
-            "ci_lower": self._estimates - margins,
-            "ci_upper": self._estimates + margins,
+            "ci_lower": -np.inf if self._alternative == "less" else self._estimates - margins,
+            "ci_upper": np.inf if self._alternative == "greater" else self._estimates + margins,
             "reject": self._reject,
         }
         return pd.DataFrame(columns)
@@ -334,9 +374,8 @@ class PairwiseComparisons(Result):
 
     def _key(self) -> str:
         lettered = self._control is None
-        key = (
-            "Means that share a letter do not differ" if lettered else "* differs from the control"
-        )
+        marked = f"* {_CLAIMS[self._alternative]} the control"
+        key = "Means that share a letter do not differ" if lettered else marked
         return f"{key} ({self._title}, alpha = {self._alpha:g})"
 
     def _short_letters(self) -> list[str]:

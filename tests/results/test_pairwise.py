@@ -7,6 +7,7 @@ from scipy import stats
 from statsmodels.formula.api import ols
 
 import specres as sr
+from specres.model.summaries import Summary
 from tests.trials import BLOCKS, SPLIT_PLOT, block_fit, block_trial, has_note, r_trial
 
 METHODS = ["lsd", "bonferroni", "sidak", "holm", "tukey", "scheffe", "snk", "duncan"]
@@ -179,3 +180,87 @@ def test_a_control_may_be_zero():
     data = block_trial().assign(trt=np.repeat([0, 10, 20, 30, 40], 4))
     result = sr.PairwiseComparisons(ols(BLOCKS, data).fit(), method="dunnett", control=0)
     assert list(result.summary()["level1"]) == [10, 20, 30, 40]
+
+
+@pytest.mark.parametrize(("alternative", "end"), [("greater", 0), ("less", 1)])
+def test_one_sided_dunnett_matches_scipy(alternative, end):
+    fit, samples = tea_samples()
+    result = sr.PairwiseComparisons(fit, method="dunnett", control="A2", alternative=alternative)
+    control = samples.pop(1)
+    wanted = stats.dunnett(*samples, control=control, alternative=alternative, random_state=0)
+    table = result.summary()
+    assert_allclose(table["pvalue"], wanted.pvalue, atol=5e-4)
+    ends = table[["ci_lower", "ci_upper"]].to_numpy().T
+    margin = np.abs(wanted.confidence_interval()[end] - table["estimate"])
+    assert_allclose(np.abs(ends[end] - table["estimate"]), margin, rtol=5e-3)
+    assert (ends[1 - end] == (np.inf, -np.inf)[end]).all()
+    assert list(table["reject"]) == list((ends[0] > 0) | (ends[1] < 0))
+    assert f"one-sided ({alternative})" in str(result)
+    assert f"* is {alternative} than the control" in result.plot().axes[0].get_title("left")
+
+
+def test_one_sided_tests_follow_the_fitted_scale_and_say_so():
+    data, options = block_trial(), {"method": "dunnett", "control": "A"}
+    plain = sr.PairwiseComparisons(ols(BLOCKS, data).fit(), alternative="greater", **options)
+    fit = ols("I(1 / y) ~ C(trt) + C(block)", data).fit()
+    assert has_note(sr.PairwiseComparisons(fit, alternative="greater", **options), "'less'.")
+    advised = sr.PairwiseComparisons(fit, alternative="less", **options)
+    assert_allclose(advised.summary()["pvalue"], plain.summary()["pvalue"], atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"alternative": "greater"}, "needs a control"),
+        ({"alternative": "larger"}, "is not known"),
+        ({"alternative": "less", "method": "dunnett", "control": "A", "alpha": 0.5}, "below 0.5"),
+    ],
+)
+def test_bad_alternatives(options, message):
+    with pytest.raises(sr.SpecresError, match=message):
+        sr.PairwiseComparisons(block_fit(), **options)
+
+
+def with_df_by_pair(k, spread):
+    """Independent means whose pairs have df of their own, as in a mixed model."""
+
+    class ByPair(Summary):
+        def pooled_spread(self, weights):
+            variances, df = super().pooled_spread(weights)
+            return variances, df * (1 + spread * np.random.default_rng(0).random(len(variances)))
+
+    return ByPair.with_mse(dict(enumerate(np.random.default_rng(1).normal(size=k))), 4, 1.0, 20)
+
+
+@pytest.mark.parametrize("method", ["tukey", "lsd", "scheffe"])
+def test_many_pairs_with_their_own_df_lose_no_accuracy(method):
+    table = sr.PairwiseComparisons(with_df_by_pair(120, 0.3), method=method).summary()[::900]
+    t, df = np.abs(table["estimate"] / table["std_err"]), table["df_denom"]
+    critical = (table["ci_upper"] - table["estimate"]) / table["std_err"]
+    tail = {
+        "tukey": lambda t: stats.studentized_range.sf(t * np.sqrt(2), 120, df),
+        "lsd": lambda t: 2 * stats.t.sf(t, df),
+        "scheffe": lambda t: stats.f.sf(t**2 / 119, 119, df),
+    }[method]
+    assert df.nunique() == len(df)
+    assert_allclose(table["pvalue"], tail(t), atol=1e-9)
+    assert_allclose(tail(critical), 0.05, atol=1e-9)
+
+
+def test_df_equal_but_for_rounding_give_one_critical_difference():
+    exact, rounded, unequal = (
+        sr.PairwiseComparisons(with_df_by_pair(5, s)) for s in (0, 5e-8, 0.1)
+    )
+    assert rounded.critical_difference == pytest.approx(exact.critical_difference, rel=1e-7)
+    assert unequal.critical_difference is None
+
+
+def test_dunnett_refers_each_pair_to_its_own_df():
+    source, options = with_df_by_pair(5, 2), {"method": "dunnett", "control": 0}
+    means = source.means_table(source.pooled_std_err())["mean"].sort_index()
+    for i, row in sr.PairwiseComparisons(source, **options).summary().iterrows():
+        alone = sr.PairwiseComparisons.from_summary(means, 4, 1.0, row["df_denom"], **options)
+        assert_allclose(
+            alone.summary().loc[i, ["pvalue", "ci_lower"]].tolist(),
+            row[["pvalue", "ci_lower"]].tolist(),
+        )

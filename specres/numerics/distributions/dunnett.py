@@ -1,4 +1,4 @@
-"""Dunnett's two-sided, single-step test: the largest of m correlated t statistics."""
+"""Dunnett's single-step test: the largest of m correlated t statistics."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from scipy import special
 from ..._errors import SpecresError
 from ..._typing import Array
 from . import studentizing
-from .dunnett_normal import LargestNormal
+from .dunnett_normal import LargestNormal, LargestSignedNormal
 from .interpolation import interpolated
 from .quadrature import log_integral
 from .roots import solve_increasing
@@ -17,18 +17,22 @@ from .roots import solve_increasing
 _LADDER = np.concatenate([[-40, -10, -3, -1], np.arange(0, 2.1, 0.25), [3, 5, 10, 30, 100, 700]])
 
 
-def dunnett(t: ArrayLike, corr: ArrayLike, df: ArrayLike, alpha: float) -> tuple[Array, Array]:
+def dunnett(
+    t: ArrayLike, corr: ArrayLike, df: ArrayLike, alpha: float, one_sided: bool = False
+) -> tuple[Array, Array]:
     """Return the adjusted p-value and the critical value for each of the statistics `t`.
 
     `corr` is their correlation matrix, which may be singular. `df` is one number or one for each
     statistic, which is then referred to the multivariate t with that df. A NaN in `t` or `df`
-    gives NaN for that statistic, which still counts as a member of the family.
+    gives NaN for that statistic, which still counts as a member of the family. If `one_sided`,
+    only a large positive t rejects, and alpha must be below one half.
     """
-    size = np.abs(np.atleast_1d(np.asarray(t, dtype=float)))
+    size = np.atleast_1d(np.asarray(t, dtype=float))
+    size = size if one_sided else np.abs(size)
     corr, df = np.atleast_2d(np.asarray(corr, dtype=float)), np.asarray(df, dtype=float)
     _check(size, corr, df)
     df = np.broadcast_to(np.minimum(df, studentizing.MOST_DF), size.shape)
-    largest = LargestNormal(corr)
+    largest = LargestSignedNormal(corr) if one_sided else LargestNormal(corr)
 
     known = ~np.isnan(df)
     critical = np.full(size.shape, np.nan)
@@ -39,14 +43,16 @@ def dunnett(t: ArrayLike, corr: ArrayLike, df: ArrayLike, alpha: float) -> tuple
     critical[known] = np.exp(log_critical)[which]
 
     known &= ~np.isnan(size)
-    pvalues = np.where(known, size == 0, np.nan)
-    inside = known & (size > 0) & (size < np.inf)
-    adjusted = np.exp(_log_sf(largest, np.log(size[inside]), df[inside]))
+    pvalues = np.where(known, size <= 0, np.nan)
+    inside = known & np.isfinite(size) & ((size > 0) | one_sided)
+    log_t = np.log(np.maximum(np.abs(size[inside]), 1e-300))
+    adjusted = np.exp(_log_sf(largest, log_t, df[inside], np.where(size[inside] < 0, -1, 1)))
     # The bounds hold in theory; this keeps quadrature error from crossing them.
-    single = 2 * special.stdtr(df[inside], -size[inside])
+    single = (1 if one_sided else 2) * special.stdtr(df[inside], -size[inside])
     with np.errstate(divide="ignore"):
         sidak = -np.expm1(size.size * np.log1p(-single))
-    pvalues[inside] = np.where(single > 0, np.clip(adjusted, single, sidak), adjusted)
+    most = np.minimum(size.size * single, 1) if one_sided else sidak
+    pvalues[inside] = np.where(single > 0, np.clip(adjusted, single, most), adjusted)
 
     # A statistic within rounding of its critical value is decided by its p-value.
     reject = pvalues < alpha
@@ -72,23 +78,26 @@ def _check(size: Array, corr: Array, df: Array) -> None:
         )
 
 
-def _log_sf(largest: LargestNormal, log_t: Array, df: Array) -> Array:
-    """Average the normal tail at t * s over the distribution of u = log s."""
+def _log_sf(largest: LargestNormal, log_t: Array, df: Array, sign: Array) -> Array:
+    """Average the normal tail at sign * t * s over the distribution of u = log s."""
 
     def log_integrand(u: Array, rows: Array) -> Array:
         shape = studentizing.log_density_shape(u, df[rows, None])
-        return largest.log_sf(log_t[rows, None] + u) + shape
+        c = sign[rows, None] * np.exp(np.clip(log_t[rows, None] + u, -100, 100))
+        return largest.log_sf(c) + shape
 
-    single_peak = -np.logaddexp(0, 2 * log_t - np.log(df)) / 2
+    # Below zero the tail is between a half and one, and hardly moves the density's own peak.
+    single_peak = np.where(sign < 0, 0, -np.logaddexp(0, 2 * log_t - np.log(df)) / 2)
     width = 1 / np.sqrt(2 * df + 1)
     low = single_peak - 2 * width + np.log(df / (df + 1))
-    high = np.minimum(single_peak + np.log1p(25 / df), 0)
+    high = np.minimum(single_peak + np.log1p(25 / df), np.where(sign < 0, width, 0))
     return log_integral(log_integrand, low, high, width) + studentizing.log_density_at_zero(df)
 
 
 def _log_critical(largest: LargestNormal, alpha: float, df: Array) -> Array:
     def surprise(log_t: Array, rows: Array) -> Array:
-        log_sf = _log_sf(largest, log_t.ravel(), np.repeat(df[rows], log_t.shape[1]))
+        each_df = np.repeat(df[rows], log_t.shape[1])
+        log_sf = _log_sf(largest, log_t.ravel(), each_df, np.ones(log_t.size))
         return np.arcsinh(-log_sf).reshape(log_t.shape)
 
     target = np.full(df.size, np.arcsinh(-np.log(alpha)))

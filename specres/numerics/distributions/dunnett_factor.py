@@ -40,15 +40,22 @@ def fitted_loadings(corr: Array, start: Array) -> Array:
     return loadings
 
 
-def log_hazard(c: Array, loadings: Array) -> Array:
-    """Return log(-log P(max |Z| <= c)). Given F the Z are independent: one integral is left."""
-    distinct, counts = np.unique(np.abs(loadings).round(12), return_counts=True)
+def log_hazard(c: Array, loadings: Array, signed: bool = False) -> Array:
+    """Return log(-log P(max |Z| <= c)), or if `signed` that of max Z.
+
+    Given F the Z are independent: one integral is left.
+    """
+    loadings = loadings if signed else np.abs(loadings)
+    distinct, counts = np.unique(loadings.round(12), return_counts=True)
     spread = np.maximum(np.sqrt(1 - distinct**2), _LEAST_SPREAD)
     result = np.empty(c.size)
     for i, limit in enumerate(c):
-        factor, weights = _factor_rule(limit, distinct[-1], spread[-1])
+        factor, weights = _factor_rule(limit, distinct, spread, signed)
         centre = factor[:, None] * (distinct / spread)
-        log_inside = _log_between(centre, limit / spread) @ counts
+        if signed:
+            log_inside = np.fmax(special.log_ndtr(limit / spread - centre), -1e4) @ counts
+        else:
+            log_inside = _log_between(centre, limit / spread) @ counts
         outside = weights @ -np.expm1(log_inside)
         if outside < 0.5:
             result[i] = np.log(-np.log1p(-outside))
@@ -66,14 +73,16 @@ def _log_between(centre: Array, limit: Array) -> Array:
     return np.fmax(result, -1e4)
 
 
-def _factor_rule(c: float, loading: float, spread: float) -> tuple[Array, Array]:
-    """A rule for |F|, graded towards the point where the largest loading carries Z past c."""
-    end = c * loading + 8
-    edges = np.linspace(0, end, 13)
-    if loading > 0.1:
-        doublings = 2.0 ** np.arange(3, np.log2(end / spread) + 1)
-        rungs = np.concatenate([[1, 2, 3, 4, 6], doublings])
-        graded = (c + spread * np.concatenate([-rungs, [0], rungs])) / loading
-        edges = np.union1d(edges, graded[(graded > 0) & (graded < end)])
+def _factor_rule(c: float, loadings: Array, spreads: Array, signed: bool) -> tuple[Array, Array]:
+    """A rule for |F| or F, graded towards where the extreme loadings carry their Z past c."""
+    end = abs(c) * np.abs(loadings).max() + 8
+    edges = np.linspace(-end, end, 41) if signed else np.linspace(0, end, 13)
+    for extreme in (0, -1) if signed else (-1,):
+        loading, spread = loadings[extreme], spreads[extreme]
+        if abs(loading) > 0.1:
+            doublings = 2.0 ** np.arange(3, np.log2(end / spread) + 1)
+            rungs = np.concatenate([[1, 2, 3, 4, 6], doublings])
+            graded = (c + spread * np.concatenate([-rungs, [0], rungs])) / loading
+            edges = np.union1d(edges, graded[(graded > edges[0]) & (graded < end)])
     nodes, weights = gauss_panels(edges, 10)
-    return nodes, weights * np.exp(-(nodes**2) / 2) * np.sqrt(2 / np.pi)
+    return nodes, weights * np.exp(-(nodes**2) / 2) * (1 if signed else 2) / np.sqrt(2 * np.pi)

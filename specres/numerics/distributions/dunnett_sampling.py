@@ -2,7 +2,7 @@
 
 No one estimator suits every case, so there are three: shared factors for the bulk of the
 distribution, directions for the bulk when the Z have little variance of their own (as with a
-singular matrix), and forced exceedances for the tail.
+singular matrix), and forced exceedances for the tail. With `signed`, read max Z for max |Z|.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ _NEGLIGIBLE = 1e-12
 _RADIAL_BINS = 4096
 
 
-def sampled_log_hazard(c: Array, corr: Array) -> Array:
+def sampled_log_hazard(c: Array, corr: Array, signed: bool = False) -> Array:
     """Return log(-log P(max |Z| <= c)) for increasing c."""
     values, vectors = np.linalg.eigh(corr)
     if values[0] < -1e-6 * len(corr):
@@ -34,13 +34,17 @@ def sampled_log_hazard(c: Array, corr: Array) -> Array:
         )
     root = _principal_root(values, vectors)
     own = _own_variances(corr, root[:, 0])
-    tail = 2 * len(corr) * special.ndtr(-c) < _TAIL
+    tail = (1 if signed else 2) * len(corr) * special.ndtr(-c) < _TAIL
     if own.sum() > _LEAST_OWN_SHARE * (len(corr) - values[-1]):
-        bulk = _by_factors(c[~tail], corr, own)
+        bulk = _by_factors(c[~tail], corr, own, signed)
     else:
-        bulk = _by_directions(c[~tail], root)
-    outside = _by_exceedances(c[tail], corr, root)
+        bulk = _by_directions(c[~tail], root, signed)
+    outside = _by_exceedances(c[tail], corr, root, signed)
     return np.log(np.concatenate([-bulk, -np.log1p(-outside)]))
+
+
+def _size(z: Array, signed: bool) -> Array:
+    return z if signed else np.abs(z)
 
 
 def _principal_root(values: Array, vectors: Array) -> Array:
@@ -69,37 +73,40 @@ def _uniforms(dimension: int, draws: int, m: int) -> Iterator[Array]:
         yield sobol.random(block) + 2.0**-31  # half a grid step, so that none is 0
 
 
-def _by_factors(c: Array, corr: Array, own: Array) -> Array:
+def _by_factors(c: Array, corr: Array, own: Array, signed: bool) -> Array:
     """Return log P(max |Z| <= c) by drawing what the Z share. Given that, they are independent."""
     m, spread = own.size, np.sqrt(own)
     shared = _principal_root(*np.linalg.eigh(corr - np.diag(own))) / spread[:, None]
     draws = _draws(3e6, m, 1 << 16)
     total = np.zeros(c.size)
     for uniform in _uniforms(shared.shape[1], draws, m):
-        centre = np.abs(special.ndtri(uniform) @ shared.T)
+        centre = _size(special.ndtri(uniform) @ shared.T, signed)
         # The limit shrinks, so a draw that has stopped counting never counts again.
         for i in reversed(range(c.size)):
             limit = c[i] / spread
-            inside = (special.ndtr(limit - centre) - special.ndtr(-limit - centre)).prod(axis=1)
+            below = 0 if signed else special.ndtr(-limit - centre)
+            inside = (special.ndtr(limit - centre) - below).prod(axis=1)
             total[i] += inside.sum()
             centre = centre[inside > _NEGLIGIBLE]
     return np.log(np.maximum(total / draws, 1e-300))
 
 
-def _by_directions(c: Array, root: Array) -> Array:
+def _by_directions(c: Array, root: Array, signed: bool) -> Array:
     """Return log P(max |Z| <= c) by drawing directions. Along each, the radius is a known chi."""
     m, rank = root.shape
     draws = max(_draws(6e7, rank + m / 4 + m * rank / 500, 1 << 20), _RADIAL_BINS)
     reaches = []
     for uniform in _uniforms(rank, draws, m):
         normal = special.ndtri(uniform)
-        reaches.append(np.abs(root @ normal.T).max(axis=0) / np.linalg.norm(normal, axis=1))
+        reaches.append(_size(root @ normal.T, signed).max(axis=0) / np.linalg.norm(normal, axis=1))
     reach = np.sort(np.concatenate(reaches)).reshape(_RADIAL_BINS, -1).mean(axis=1)
-    inside = special.chdtr(rank, (c[:, None] / reach) ** 2).mean(axis=1)
+    radius = np.maximum(c[:, None] / reach, 0) ** 2
+    # Where every Z is negative, the largest falls as the radius grows.
+    inside = np.where(reach > 0, special.chdtr(rank, radius), special.chdtrc(rank, radius)).mean(1)
     return np.log(np.maximum(inside, 1e-300))
 
 
-def _by_exceedances(c: Array, corr: Array, root: Array) -> Array:
+def _by_exceedances(c: Array, corr: Array, root: Array, signed: bool) -> Array:
     """Return P(max |Z| > c), with a relative error that stays bounded however small it is.
 
     One Z, chosen at random, is forced past c. The probability is the union bound times the mean
@@ -116,6 +123,6 @@ def _by_exceedances(c: Array, corr: Array, root: Array) -> Array:
         z -= pull * z[np.arange(forced.size), forced, None]
         for i, limit in enumerate(c):
             size = -special.ndtri(uniform[:, 1:2] * single[i])
-            past = np.count_nonzero(np.abs(z + pull * size) > limit, axis=1)
+            past = np.count_nonzero(_size(z + pull * size, signed) > limit, axis=1)
             share[i] += (1 / np.maximum(past, 1)).sum()
-    return 2 * m * single * share / draws
+    return (1 if signed else 2) * m * single * share / draws

@@ -10,6 +10,7 @@ from specres._errors import SpecresError
 from specres.numerics.distributions.dunnett import dunnett
 
 MVTNORM = pd.read_csv(Path(__file__).parent / "reference/dunnett_mvtnorm.csv")
+ONE_SIDED = pd.read_csv(Path(__file__).parent / "reference/dunnett_mvtnorm_one_sided.csv")
 
 
 def product(loadings):
@@ -66,6 +67,41 @@ def test_matches_mvtnorm(name):
     t, df = np.resize(rows.t, len(corr)), np.resize(rows.df, len(corr))
     pvalues, _ = dunnett(t, corr, df, 0.05)
     assert (np.abs(pvalues[:3] - rows.p) < 1e-4 + rows.error).all()
+
+
+@pytest.mark.parametrize("name", ["lattice_8", "serial_6", "sandwich_7_5", "sandwich_30_4"])
+def test_one_sided_matches_mvtnorm(name):
+    rows, corr = ONE_SIDED[ONE_SIDED.case == name], CASES[name]
+    t, df = np.resize(rows.t, len(corr)), np.resize(rows.df, len(corr))
+    pvalues, _ = dunnett(t, corr, df, 0.05, one_sided=True)
+    assert (np.abs(pvalues[:3] - rows.p) < 1e-4 + rows.error).all()
+
+
+@pytest.mark.parametrize("loadings", [[0.7] * 5, [0.99] * 200, [0.9, -0.8, 0.3, 0, 0.5]])
+def test_one_sided_matches_adaptive_quadrature(loadings):
+    loadings = np.array(loadings)
+
+    def outside(factor, c):
+        inside = special.log_ndtr((c - loadings * factor) / np.sqrt(1 - loadings**2)).sum()
+        return np.exp(-(factor**2) / 2) / np.sqrt(2 * np.pi) * -np.expm1(inside)
+
+    t = np.resize([-2, 0, 0.5, 2.6, 9], len(loadings))
+    expected = [integrate.quad(outside, -18, 18, (c,), epsabs=0, points=[c])[0] for c in t[:5]]
+    pvalues, _ = dunnett(t, product(loadings), np.inf, 0.05, one_sided=True)
+    assert_allclose(pvalues[:5], expected, rtol=1e-7)
+
+
+def test_one_sided_identities():
+    # With correlations of a half, no Z is positive just when the control is highest of six.
+    t, df = np.array([0, 0, -np.inf, np.inf, -1e6]), np.array([2, 30, 5, 5, 1])
+    pvalues, critical = dunnett(t, product(np.full(5, 0.5**0.5)), df, 0.05, one_sided=True)
+    assert_allclose(pvalues, [5 / 6, 5 / 6, 1, 0, 1], rtol=1e-7)
+    at_critical, _ = dunnett(critical, product(np.full(5, 0.5**0.5)), df, 0.05, one_sided=True)
+    assert_allclose(at_critical, 0.05)
+    t = np.array([-3, -0.2, 0.2, 2, 40])
+    pvalues, critical = dunnett(t, np.ones((5, 5)), df, 0.01, one_sided=True)
+    assert_allclose(pvalues, stats.t.sf(t, df), rtol=1e-6)
+    assert_allclose(critical, stats.t.isf(0.01, df), rtol=1e-6)
 
 
 @pytest.mark.parametrize("m, loading", [(2, 0.5), (999, 0.5**0.5), (200, 0.99)])

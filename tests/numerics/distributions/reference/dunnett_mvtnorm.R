@@ -1,4 +1,5 @@
 # Writes dunnett_mvtnorm.csv: Rscript dunnett_mvtnorm.R (a few minutes).
+# With the argument one-sided, it writes dunnett_mvtnorm_one_sided.csv.
 # test_dunnett.py builds the same correlation matrices.
 library(mvtnorm)
 set.seed(1)
@@ -20,14 +21,17 @@ cases <- list(
   sandwich_7_5 = sandwich(7, 5), sandwich_30_4 = sandwich(30, 4),
   sandwich_30_20 = sandwich(30, 20)
 )
+one_sided <- identical(commandArgs(TRUE), "one-sided")
+points <- list(c(if (one_sided) -0.6 else 1.5, 4), c(2.2, 60), c(3.2, 20))
 rows <- NULL
-for (name in names(cases)) for (point in list(c(1.5, 4), c(2.2, 60), c(3.2, 20))) {
+for (name in names(cases)) for (point in points) {
   corr <- cases[[name]]
   limit <- rep(point[1], nrow(corr))
-  inside <- pmvt(-limit, limit, df = point[2], corr = corr,
+  inside <- pmvt(if (one_sided) limit - Inf else -limit, limit, df = point[2], corr = corr,
                  algorithm = GenzBretz(maxpts = 1e6, abseps = 1e-5))
   rows <- rbind(rows, data.frame(case = name, t = point[1], df = point[2],
                                  p = round(1 - inside[1], 8),
                                  error = signif(attr(inside, "error"), 2)))
 }
-write.csv(rows, "dunnett_mvtnorm.csv", row.names = FALSE, quote = FALSE)
+file <- if (one_sided) "dunnett_mvtnorm_one_sided.csv" else "dunnett_mvtnorm.csv"
+write.csv(rows, file, row.names = FALSE, quote = FALSE)
