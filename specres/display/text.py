@@ -49,8 +49,8 @@ def to_text(view: View, max_rows: int | None = SCREEN_ROWS) -> str:
     if view.sentences:
         parts.append("\n".join(_wrap(sentence, "- ", "  ") for sentence in view.sentences))
     for table in view.tables:
-        caption = f"{printable(table.caption)}\n" if table.caption else ""
-        parts.append(caption + _table(cells_of(table, max_rows)))
+        caption = f"{_wrap(table.caption)}\n" if table.caption else ""
+        parts.append(caption + _table(cells_of(table, max_rows, view.decimal)))
     if view.notes:
         parts.append("\n".join(_wrap(note, "Note: ", "  ") for note in view.notes))
     return "\n\n".join(parts)

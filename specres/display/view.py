@@ -54,6 +54,7 @@ class Table:
     letters: pd.DataFrame | None = None
     foot: pd.DataFrame | None = None
     one_scale: bool = False  # the columns are one response, as in a two-way table
+    mean_std_err: float | None = None  # sets the decimals of "mean" where std_err is not shown
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class View:
     tables: tuple[Table, ...] = ()
     notes: tuple[str, ...] = ()
     sentences: tuple[str, ...] = ()
+    earlier_facts: tuple[tuple[str, str], ...] = ()  # shown further up, but captions need them
+    decimal: str = "."
 
 
 @dataclass(frozen=True)
@@ -80,15 +83,25 @@ class Cells:
 
 def printable(text: str) -> str:
     """Spell out control characters, which could move a terminal's cursor or break a workbook."""
-    return re.sub("[\x00-\x1f\x7f-\x9f\ufffe\uffff]", lambda match: ascii(match[0])[1:-1], text)
+    return re.sub(
+        "[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", lambda match: ascii(match[0])[1:-1], text
+    )
 
 
 def has_labels(frame: pd.DataFrame) -> bool:
     return not (isinstance(frame.index, pd.RangeIndex) and frame.index.name is None)
 
 
-def cells_of(table: Table, max_rows: int | None, decimal: str = ".") -> Cells:
-    """Spell a table. `decimal` is the decimal mark of its numbers; labels stay as they are."""
+def split_indent(label: str) -> tuple[int, str]:
+    text = label.lstrip(INDENT)
+    return len(label) - len(text), text
+
+
+def cells_of(table: Table, max_rows: int | None, decimal: str = ".", formal: bool = False) -> Cells:
+    """Spell a table. `decimal` is the decimal mark of its numbers; labels stay as they are.
+
+    With `formal`, F, p and estimates are rounded as journals print them.
+    """
     frame = table.frame.iloc[:max_rows]
     index = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
     index = index if has_labels(frame) or table.foot is not None else []
@@ -96,14 +109,15 @@ def cells_of(table: Table, max_rows: int | None, decimal: str = ".") -> Cells:
     foot = [] if table.foot is None else [str(name) for name in table.foot.index]
     labels = [level + (foot if i == 0 else [""] * len(foot)) for i, level in enumerate(labels)]
     if table.std_err is not None:
-        columns, numeric = _spell_means(table, len(frame)), [True] * frame.shape[1]
+        columns, numeric = _spell_means(table, len(frame), formal), [True] * frame.shape[1]
     else:
         optional = [n for n in ("df_num", "df_denom", "ci_lower", "ci_upper") if n in frame]
         frame = frame.drop(columns=[name for name in optional if table.frame[name].isna().all()])
+        decimals = column_decimals(table, formal)
         columns = [
             [f"{value + 0:.5g}" for value in column]
             if table.compact
-            else _spell_column(str(name), column)
+            else _spell_column(str(name), column, decimals.get(name), formal)
             for name, column in frame.items()
         ]
         numeric = [table.compact or _is_numeric(name, column) for name, column in frame.items()]
@@ -152,17 +166,49 @@ def decimals_for(std_err: Any) -> int | None:
     return max(1 - int(f"{np.median(known):.1e}".partition("e")[2]), 0)
 
 
+def column_decimals(table: Table, formal: bool = False) -> dict[Any, int | None]:
+    """The decimals of the columns that hold means (and `formal` estimates), errors and limits."""
+    frame = table.frame
+    if table.std_err is not None:
+        errors = np.asarray(table.std_err, float)
+        return {
+            name: decimals_for(errors if table.one_scale else errors[:, j])
+            for j, name in enumerate(frame.columns)
+        }
+    if table.compact:
+        return {}
+    floats = [name for name, dtype in frame.dtypes.items() if dtype.kind == "f"]
+    centres = [name for name in (("mean", "estimate") if formal else ("mean",)) if name in floats]
+    spreads = [name for name in floats if str(name).startswith("std_err")] if centres else []
+    errors = frame[spreads].to_numpy().ravel() if spreads else np.array([table.mean_std_err], float)
+    names = [*centres, *spreads]
+    if centres and {"ci_lower", "ci_upper"} <= {*floats}:
+        lower, upper, centre = frame["ci_lower"], frame["ci_upper"], frame[centres[0]]
+        if not ((centre < lower) | (centre > upper)).any():  # else they are on another scale
+            names += ["ci_lower", "ci_upper"]
+            errors = errors if spreads else (upper - lower).to_numpy() / 4
+    errors = errors[np.isfinite(errors)]
+    errors = errors[errors > 1e-9 * errors.max(initial=0)]
+    if not errors.size:
+        return {}
+    # The most precise row keeps a digit of its error, however rough the others are.
+    typical, finest = decimals_for(errors) or 0, decimals_for(10 * errors.min()) or 0
+    return dict.fromkeys(names, max(typical, finest))
+
+
 def _mean_format(values: Any, decimals: int | None) -> Any:
     if decimals is None or decimals > 9 or np.nanmax(np.abs(values), initial=0) >= 1e15:
         return _number_format(values[np.isfinite(values)])
     return lambda value: f"{round(float(value), decimals) + 0:.{decimals}f}"
 
 
-def _spell_means(table: Table, n_rows: int) -> list[list[str]]:
+def _spell_means(table: Table, n_rows: int, formal: bool) -> list[list[str]]:
     means, std_err = table.frame.to_numpy(float), np.asarray(table.std_err, float)
     letters = np.full(means.shape, "") if table.letters is None else table.letters.to_numpy(object)
     foot = pd.DataFrame(columns=table.frame.columns) if table.foot is None else table.foot
     foot_values = foot.to_numpy(float)
+    formats: dict[str, Any] = {"F": "{:.2f}".format, "CV (%)": "{:.1f}".format}
+    formats["p"] = _formal_pvalue if formal else spell_pvalue
     columns = []
     for j in range(means.shape[1]):
         spell = _mean_format(
@@ -173,7 +219,7 @@ def _spell_means(table: Table, n_rows: int) -> list[list[str]]:
             for mean, marks in zip(means[:n_rows, j], letters[:n_rows, j], strict=True)
         ]
         for name, value in zip(map(str, foot.index), foot_values[:, j], strict=True):
-            own = spell_df if name.startswith("df") else _FOOT_FORMATS.get(name, spell)
+            own = spell_df if name.startswith("df") else formats.get(name, spell)
             column.append("" if math.isnan(value) else own(value))
         columns.append(column)
     return columns
@@ -195,19 +241,20 @@ def spell_df(df: float, /) -> str:
     return f"{df:.3f}".rstrip("0").rstrip(".")
 
 
-_FOOT_FORMATS: dict[str, Any] = {"F": "{:.2f}".format, "p": spell_pvalue, "CV (%)": "{:.1f}".format}
+def _formal_pvalue(p: float, /) -> str:
+    return f"{p:.4f}" if p >= 1e-4 else "<0.0001"
 
 
-def _spell_column(name: str, column: pd.Series) -> list[str]:
+def _spell_column(name: str, column: pd.Series, decimals: int | None, formal: bool) -> list[str]:
     if not _is_numeric(name, column) or column.dtype.kind != "f":
         return [_spell_other(name, value) for value in column]
     values = column.to_numpy()
     if is_pvalue(name):
-        spell = spell_pvalue
+        spell = _formal_pvalue if formal else spell_pvalue
     elif name.startswith("df"):
         spell = spell_df
     else:
-        spell = _number_format(values[np.isfinite(values)])
+        spell = _mean_format(values, {"F": 2, "cv": 1}.get(name, decimals) if formal else decimals)
     return ["" if math.isnan(value) else spell(value) for value in values]
 
 

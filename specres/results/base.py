@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..display.html import to_html
-from ..display.text import to_text
 from ..display.view import View, spell_df
 from ..model.comparison import Comparison, TermTest
 from ..model.strata import PooledError
 from ..numerics.comparisons.multiplicity import f_sf
+from .shown import Shown
 
 ANOVA_COLUMNS = ["df", "sum_sq", "mean_sq", "F", "PR(>F)"]
 CHECK_COLUMNS = ["statistic", "df_num", "df_denom", "pvalue", "pvalue_exact"]
 
 
-class Result(ABC):
+class Result(Shown, ABC):
     _notes: tuple[str, ...]
 
     def _freeze(self, notes: Iterable[str]) -> None:
@@ -41,12 +40,6 @@ class Result(ABC):
 
     @abstractmethod
     def _view(self) -> View: ...
-
-    def __repr__(self) -> str:
-        return to_text(self._view())
-
-    def _repr_html_(self) -> str:
-        return to_html(self._view())
 
 
 class Anova:

@@ -7,14 +7,13 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ..display.html import to_html
-from ..display.text import to_text
 from ..display.view import Table, View
+from .shown import Shown
 
 Noted = TypeVar("Noted", bound="NotedTable")
 
 
-class NotedTable(pd.DataFrame):
+class NotedTable(Shown, pd.DataFrame):
     """Whatever is derived from it, by slicing or arithmetic, is a plain DataFrame."""
 
     _metadata = ["_frame", "_context", "_details"]  # what pandas pickles
@@ -47,11 +46,7 @@ class NotedTable(pd.DataFrame):
         return self._frame.copy()
 
     def _view(self) -> View:
-        own = Table("", pd.DataFrame(self), ".summary()")
+        means = self._details.get("means")  # what a table of means plots, with their errors
+        std_err = means["std_err"].median() if "std_err" in getattr(means, "columns", ()) else None
+        own = Table("", pd.DataFrame(self), ".summary()", mean_std_err=std_err)
         return replace(self._context, tables=(own, *self._context.tables))
-
-    def __repr__(self) -> str:
-        return to_text(self._view())
-
-    def _repr_html_(self) -> str:
-        return to_html(self._view())

@@ -81,7 +81,7 @@ def test_a_callers_mistake_is_raised(potato):
 def test_html_is_self_contained(report, tmp_path):
     report.save(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    sources = re.findall(r'(?:src|href)="([^"]{0,22})', page)
+    sources = re.findall(r'(?:src|href)="(?!#)([^"]{0,22})', page)
     assert sources == ["data:image/png;base64,"] * 7
     assert "<script" not in page
 

@@ -137,7 +137,7 @@ def test_no_matrix_of_plots_by_plots(formula):
 
 
 def test_small_and_large_numbers_keep_their_digits_in_print():
-    for scale, offset, shown in [(1e-12, 0, "1.250e-12"), (1, 1e9, "1000000001.2500")]:
+    for scale, offset, shown in [(1e-12, 0, "1.250e-12"), (1, 1e9, "1000000001.25 ")]:
         means = {"A": offset + 1.25 * scale, "B": offset + 3 * scale}
         assert shown in str(sr.HomogeneousGroups.from_summary(means, 4, scale**2, 6))
 

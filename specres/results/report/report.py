@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import copy
-import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -15,8 +13,7 @@ from ..._contrasts.resolve import suits
 from ..._errors import SpecresError, check_alpha, check_choice, check_count
 from ..._rng import DEFAULT_SEED, Seed, generator
 from ..._version import __version__
-from ...display import html
-from ...display.text import to_text
+from ...display.document import Document, Part, check_output  # noqa: F401  (for the command)
 from ...display.view import SCREEN_ROWS, View
 from ...model.roles import AtArgument, BlockArgument, FactorArgument
 from ...model.trial import Trial
@@ -32,7 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 METHODS = (*LETTER_METHODS, "dunnett")
-_SUFFIXES = (".html", ".htm", ".xlsx", ".txt")
 
 
 class Report(Result):
@@ -49,12 +45,13 @@ class Report(Result):
         }
         # Each fact and note is shown once, where it first applies.
         seen: set[Any] = {*design.facts, *design.notes}
+        subject = [fact for fact in design.facts if fact[0] in ("Response", "At")]
         for name, section in parts.items():
             facts = tuple(fact for fact in section.view.facts if fact not in seen)
             notes = tuple(note for note in section.view.notes if note not in seen)
-            self._sections[name] = replace(
-                section, view=replace(section.view, facts=facts, notes=notes)
-            )
+            earlier = (*subject, *(fact for fact in section.view.facts if fact in seen))
+            view = replace(section.view, facts=facts, notes=notes, earlier_facts=earlier)
+            self._sections[name] = replace(section, view=view)
             seen |= {*facts, *notes}
         self._freeze([*design.notes, *(n for part in parts.values() for n in part.view.notes)])
 
@@ -90,8 +87,15 @@ class Report(Result):
     def _view(self) -> View:
         return self._sections["design"].view
 
+    def _document(self, decimal: str = ".") -> Document:
+        parts = [
+            Part(name, section.view, (section.plot,) if section.plot else ())
+            for name, section in self._sections.items()
+        ]
+        return Document(self._title, parts, decimal)
+
     def _text(self, max_rows: int | None) -> str:
-        return "\n\n\n".join(to_text(part.view, max_rows) for part in self._sections.values())
+        return self._document().text(max_rows)
 
     def __repr__(self) -> str:
         return self._text(SCREEN_ROWS)
@@ -114,63 +118,12 @@ class Report(Result):
         vars(report)["_sections"] = parts
         return report
 
-    def _illustrated(self) -> list[tuple[str, View, list[tuple[bytes, int]]]]:
-        try:
-            from ...display.plots.canvas import to_png
-        except ImportError as error:
-            parts = [(name, part.view) for name, part in self._sections.items()]
-            parts[0] = ("design", replace(self._view(), notes=(*self._view().notes, str(error))))
-            return [(name, view, []) for name, view in parts]
-        return [
-            (name, part.view, [to_png(part.plot)] if part.plot else [])
-            for name, part in self._sections.items()
-        ]
-
-    def _body(self, max_rows: int | None) -> str:
-        return "\n".join(
-            html.to_html(
-                view, [html.image(png, f"Plot: {view.title}", w) for png, w in images], max_rows
-            )
-            for _, view, images in self._illustrated()
-        )
-
     def _repr_html_(self) -> str:
-        return self._body(SCREEN_ROWS)
+        return "\n".join(content for _, content in self._document().html_sections(SCREEN_ROWS))
 
     def to_html(self) -> str:
         """The report as one self-contained HTML page, plots included."""
-        return html.page(self._title, self._body(None))
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the report as a web page (.html), a workbook (.xlsx) or plain text (.txt)."""
-        target = check_output(path)
-        suffix = target.suffix.lower()
-        if suffix == ".xlsx":
-            from ...display.workbook import to_workbook
-
-            content = to_workbook(self._illustrated())
-        elif suffix == ".txt":
-            content = (self._text(None) + "\n").encode()
-        else:
-            content = self.to_html().encode()
-        try:
-            target.write_bytes(content)
-        except OSError as error:
-            raise SpecresError(
-                f"Cannot write {str(target)!r}: {error.strerror}. Close it if it is open in "
-                "another program, or choose another name."
-            ) from None
-
-
-def check_output(path: str | os.PathLike[str]) -> Path:
-    target = Path(os.path.expanduser(path if isinstance(path, os.PathLike) else str(path)))
-    if target.suffix.lower() not in _SUFFIXES:
-        raise SpecresError(
-            f"Cannot tell a format from the name {str(target)!r}. End it in .html, .xlsx or .txt."
-        )
-    if not target.parent.is_dir():
-        raise SpecresError(f"The folder {str(target.parent)!r} does not exist. Create it first.")
-    return target
+        return self._document().page()
 
 
 def analyze(
