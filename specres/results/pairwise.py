@@ -12,6 +12,7 @@ from .._errors import SpecresError, check_alpha, check_choice
 from .._levels import spell_level
 from .._typing import Array
 from ..display.letters import runs_note, shorten_letters
+from ..display.order import row_order
 from ..display.view import Table, View
 from ..model.comparison import Comparison
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
@@ -134,7 +135,7 @@ class PairwiseComparisons(Result):
 
     # What a pickle from the first release lacks.
     _code: str | None = None
-    _alternative = "two-sided"
+    _alternative, _slice = "two-sided", ""
 
     def __init__(
         self,
@@ -176,6 +177,7 @@ class PairwiseComparisons(Result):
             self._groups["group"] = spell(self._membership)
         self._critical, spelled = self._critical_difference(errors)
         self._response, self._code = comparison.response, response_code(comparison)
+        self._slice = dict(comparison.facts).get("At", "")
         self._title = self._method_title(errors)
         self._facts = (
             *comparison.facts,
@@ -352,6 +354,8 @@ class PairwiseComparisons(Result):
             notes=[*runs_note(letters), *(note for note in self.notes if note != NO_INTERVALS)],
             short={"group": letters},
             key=self._key(),
+            title=self._slice,
+            order=row_order(self._levels, self._descending),
         )
 
     def plot(self, ax: Axes | None = None) -> Figure:
@@ -369,6 +373,8 @@ class PairwiseComparisons(Result):
             self._response,
             self._short_letters(),
             self._key(),
+            title=self._slice,
+            order=row_order(self._levels, self._descending),
             original=original_means(self._code or self._response, self._groups),
         )
 

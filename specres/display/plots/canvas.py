@@ -10,11 +10,15 @@ from contextvars import ContextVar
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
-from ..._levels import spell_level
+from ..._levels import Levels, spell_level
+from ..._typing import Array
+from ..order import level_order
 from ..view import printable
 from .fonts import choose_fonts, watch_text
 
@@ -95,6 +99,26 @@ def name_rows(ax: Axes, labels: Sequence[Any], title: str = "") -> None:
     ax.set_axisbelow(True)
     ax.set_ylabel(title, **PLAIN)
     choose_fonts(ax)
+
+
+def order_by_label(index: pd.Index) -> Array | None:
+    """The rows by amount, if their labels are doses."""
+    return level_order(Levels(index, [str(name) for name in index.names]))
+
+
+def factor_title(index: pd.Index) -> str:
+    return " x ".join(map(str, index.names))
+
+
+def at_slice(text: str, title: str) -> str:
+    return f"{text}, at {title}" if title else text
+
+
+def legend_below(ax: Axes, columns: int = 2) -> None:
+    """Under the axis label, which leaves the top to the title."""
+    below = ax.transAxes + ScaledTranslation(0, -0.62, ax.figure.dpi_scale_trans)
+    place: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    ax.legend(loc="upper center", ncols=columns, frameon=False, fontsize=9, **place)
 
 
 def caption(ax: Axes, text: str | Sequence[str], width: int = 68) -> None:

@@ -9,14 +9,21 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .canvas import BLUE, GREY, PLAIN, name_rows, panels, row_size
+from ..response import spell_response
+from .canvas import BLUE, GREY, PLAIN, at_slice, caption, legend_below, name_rows, panels, row_size
 
 
 def plot_contrasts(
-    ax: Axes | None, frames: Mapping[str, pd.DataFrame], alpha: float, response: str, scaled: bool
+    ax: Axes | None,
+    frames: Mapping[str, pd.DataFrame],
+    alpha: float,
+    response: str,
+    scaled: bool,
+    *,
+    title: str = "",
 ) -> Figure:
     names = list(frames["specific"].index)
-    figure, (ax,) = panels(ax, row_size(names, 5.2, row=0.42))
+    figure, (ax,) = panels(ax, row_size(names, 5.2, row=0.42, top=0.4))
     styles = {"specific": (-0.15, BLUE, "o"), "pooled": (0.15, GREY, "s")}
     for error, frame in frames.items():
         shift, colour, marker = styles[error]
@@ -26,6 +33,8 @@ def plot_contrasts(
     ax.axvline(0, color="black", linewidth=0.7, zorder=0)
     name_rows(ax, names)
     scale = "\n(each scaled to a difference of two means)" if scaled else ""
+    response = spell_response(response)
+    caption(ax, at_slice(f"Contrasts of {response}, with specific and pooled errors", title))
     ax.set_xlabel(f"Contrast of {response}, {100 * (1 - alpha):g}% interval{scale}", **PLAIN)
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=9)
+    legend_below(ax)
     return figure

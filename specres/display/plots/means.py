@@ -1,7 +1,7 @@
 """Means with their intervals, beside letters or a tree.
 
-`title` is the slice, such as "water = wet". `order` lists the rows in the levels' own order, for
-levels that have one. `original` holds the means of a transformed response on its original scale.
+`title` is the slice, such as "water = wet". `order` lists the rows in the levels' own order; by
+default the labels decide. `original` holds a transformed response's means on its original scale.
 """
 
 from __future__ import annotations
@@ -23,8 +23,11 @@ from .canvas import (
     GREY,
     MAX_NAMED_ROWS,
     PLAIN,
+    at_slice,
     caption,
+    factor_title,
     name_rows,
+    order_by_label,
     panels,
     row_font,
     row_size,
@@ -58,9 +61,8 @@ def letters_key(key: str, labels: Sequence[str]) -> str:
     return key + (f"; c{DASH}k: letters c to k" if any(DASH in text for text in labels) else "")
 
 
-def _heading(means: pd.DataFrame, response: str, title: str, what: str = "Means") -> str:
-    factor = " x ".join(map(str, means.index.names))
-    return f"{what} of {spell_response(response)} by {factor}" + (f", at {title}" if title else "")
+def _heading(means: pd.DataFrame, response: str, title: str) -> str:
+    return at_slice(f"Means of {spell_response(response)} by {factor_title(means.index)}", title)
 
 
 def _draw_means(
@@ -73,7 +75,7 @@ def _draw_means(
     for ends, name, arrow in ((lower, "ci_lower", "<"), (upper, "ci_upper", ">")):
         if (endless := np.isinf(means[name].to_numpy())).any():
             ax.plot(ends[endless], rows[endless], arrow, color="black", ms=4)
-    name_rows(ax, list(means.index), " x ".join(map(str, means.index.names)))
+    name_rows(ax, list(means.index), factor_title(means.index))
     ax.set_xlabel(label, **PLAIN)
     return upper
 
@@ -106,6 +108,7 @@ def _plot_rows(
     beside: bool,
 ) -> Figure:
     """One column of letters stands `beside` the intervals; several get a panel of their own."""
+    order = order_by_label(means.index) if order is None else order
     if order is not None:
         means = means.iloc[order]
         letters = {name: [column[row] for row in order] for name, column in letters.items()}

@@ -12,7 +12,21 @@ from scipy import special
 
 from ..._levels import spell_level
 from ..._typing import Array
-from .canvas import BLUE, GREY, ORANGE, PLAIN, caption, name_rows, panels, row_size
+from ..response import spell_response
+from .canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PLAIN,
+    at_slice,
+    caption,
+    factor_title,
+    legend_below,
+    name_rows,
+    order_by_label,
+    panels,
+    row_size,
+)
 
 _MAX_LEVELS_PER_FACTOR = 15
 
@@ -31,25 +45,34 @@ def plot_normality(ax: Axes | None, points: pd.DataFrame, kind: str) -> Figure:
         )
         ax.set_xlabel("Normal quantile" if kind == "qq" else "Normal probability")
         ax.set_ylabel("Standardized residual" if kind == "qq" else "Probability of the residual")
-        caption(ax, "Q-Q plot" if kind == "qq" else "P-P plot")
+        caption(ax, f"Normality of the residuals: {'Q-Q' if kind == 'qq' else 'P-P'} plot")
     axes[0].legend(frameon=False, fontsize=9, loc="upper left")
     return figure
 
 
 def plot_spread(
-    ax: Axes | None, variances: pd.Series, level_of_plot: Array, residuals: Array, response: str
+    ax: Axes | None,
+    variances: pd.Series,
+    level_of_plot: Array,
+    residuals: Array,
+    response: str,
+    *,
+    title: str = "",
 ) -> Figure:
-    order = np.argsort(-variances.to_numpy(), kind="stable")
+    order = order_by_label(variances.index)
+    order = np.argsort(-variances.to_numpy(), kind="stable") if order is None else order
     labels, std = list(variances.index[order]), np.sqrt(variances.to_numpy()[order])
-    figure, (ax,) = panels(ax, row_size(labels, 5.2))
+    figure, (ax,) = panels(ax, row_size(labels, 5.2, top=0.4))
     rows = np.arange(len(order))
     ax.barh(rows, 2 * std, 0.6, -std, color=BLUE, alpha=0.25, label="± standard deviation")
     ax.plot(residuals, np.argsort(order)[level_of_plot], "o", color="black", ms=2.5, label="plots")
     ax.axvline(0, color=GREY, linewidth=0.7, zorder=0)
     ax.use_sticky_edges = False
-    name_rows(ax, labels, " x ".join(map(str, variances.index.names)))
+    factor, response = factor_title(variances.index), spell_response(response)
+    name_rows(ax, labels, factor)
+    caption(ax, at_slice(f"Spread of {response} within each {factor}", title))
     ax.set_xlabel(f"Residual of {response}", **PLAIN)
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=9)
+    legend_below(ax)
     return figure
 
 
@@ -70,9 +93,10 @@ def plot_discrepant(
     every = next(iter(tables.values()))
     ax.axvline(np.average(every["mean_abs_residual"], weights=every["nobs"]), color=GREY, ls=":")
     name_rows(ax, labels)
-    ax.set_xlabel(f"Mean absolute residual of {response}", **PLAIN)
+    ax.set_xlabel(f"Mean absolute residual of {spell_response(response)}", **PLAIN)
     cut = (
         f"; the {limit} largest of a factor" if len(labels) < sum(map(len, tables.values())) else ""
     )
-    caption(ax, f"* discrepant at alpha = {alpha:g}; dotted: all plots{cut}")
+    key = f"* discrepant at alpha = {alpha:g}; dotted: all plots{cut}"
+    caption(ax, [f"Size of the residuals by {' and '.join(tables)}", key])
     return figure

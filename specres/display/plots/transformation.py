@@ -23,10 +23,12 @@ def plot_transformation(
 ) -> Figure:
     figure, (scatter, curve) = panels(ax, (8, 3.6), (1, 1))
     scatter.plot(np.log10(means), np.log10(variances), "o", color="black", ms=4)
+    heading = "Variance against mean"
     if not np.isnan(slope.slope):
         ends = np.log10([means.min(), means.max()])
         scatter.plot(ends, slope.intercept / np.log(10) + slope.slope * ends, color=BLUE)
-        caption(scatter, f"Slope {slope.slope:.2f} ± {slope.std_err:.2f}")
+        heading += f": slope {slope.slope:.2f} ± {slope.std_err:.2f}"
+    caption(scatter, heading)
     scatter.set(xlabel="log10 of a level's mean", ylabel="log10 of its variance")
     scatter.locator_params(axis="x", nbins=5)
 
