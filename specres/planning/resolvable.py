@@ -64,7 +64,7 @@ def search(v: int, r: int, s: int, effort: float = 1.0) -> tuple[Array, float]:
     count = min(max(_SWAPS_PER_STEP // v, 1), v)
     # Designs with very many blocks get fewer steps, since each costs more.
     work = r * r * (s * s + s * count + v)
-    steps = int(effort * min(max(1500, 2 * r * v), 5 * 10**9 // work))
+    steps = int(effort * min(max(1500, 2 * r * v), 15 * 10**8 // work))
     steps_per_inverse = max(10, r * s // 5)
     with progress_bar(steps, "swaps") as bar:
         for step in range(steps):

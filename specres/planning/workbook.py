@@ -141,6 +141,8 @@ def _fill(sheet: Any, rows: Sequence[Sequence[Any]]) -> None:
                 cell.data_type, cell.number_format = "s", "@"
                 width = max(width, len(value))
         sheet.column_dimensions[cell.column_letter].width = min(width + 3, 100)
+    # Printed, a row stays on one page.
+    sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
 
 
 def _cell_value(value: Any) -> str | float | None:
