@@ -55,7 +55,8 @@ _HEADINGS |= {
     name: name.capitalize()
     for name in (
         *("mean", "group", "estimate", "statistic", "variance", "power", "conclusion", "method"),
-        *("discrepant", "error", "replicates", "weight and level"),
+        *("discrepant", "error", "replicates", "weight and level", "dose", "curve", "plots"),
+        "back-transformed",
     )
 }
 # By a column that only such a table has: its caption, and the heading of its labels.
@@ -63,7 +64,7 @@ _KINDS = {
     "sum_sq": ("analysis of variance", "Source"),
     "pvalue_exact": ("", "Test"),
     "level1": ("differences between means", ""),
-    "estimate": ("estimates", "Contrast"),
+    "estimate": ("estimates", ""),
     "PR(>F)": ("F tests", "Source"),
     "mean": ("means", ""),
     "variance": ("variances", ""),
@@ -102,8 +103,9 @@ class Panel:
 
 def _own_columns(table: Table) -> list[str]:
     """None where the columns are the user's traits, levels or contrasts."""
-    is_users = table.compact or table.std_err is not None
-    return [] if is_users else [str(name) for name in table.frame.columns]
+    names = [str(name) for name in table.frame.columns]
+    is_users = table.std_err is not None or (table.compact and "std_err" not in names)
+    return [] if is_users else names
 
 
 def _kind(table: Table) -> tuple[str, str]:
@@ -149,11 +151,15 @@ def _basis(view: View) -> list[str]:
     facts = dict([*view.earlier_facts, *view.facts])
     if "Pooled error" in facts and facts.get("Error", "").startswith("pooled, on"):
         del facts["Error"]
-    return [
+    stated = [
         f"{name}: {value}"
         for name, value in facts.items()
         if _BASIS.search(name) and not name.startswith("Critical")
     ]
+    alpha = re.search(r"alpha = (\d[\d.,e-]*\d)", " ".join(facts.values()))
+    if alpha and "alpha" not in " ".join(stated).lower():
+        stated.append(f"Alpha: {alpha[1]}")
+    return stated
 
 
 def _subject(view: View, topic: str) -> str:

@@ -181,19 +181,27 @@ def column_decimals(table: Table, formal: bool = False) -> dict[Any, int | None]
     centres = [name for name in (("mean", "estimate") if formal else ("mean",)) if name in floats]
     spreads = [name for name in floats if str(name).startswith("std_err")] if centres else []
     errors = frame[spreads].to_numpy().ravel() if spreads else np.array([table.mean_std_err], float)
-    names = [*centres, *spreads]
+    names = [*centres, *spreads, "curve"]
     if centres and {"ci_lower", "ci_upper"} <= {*floats}:
         lower, upper, centre = frame["ci_lower"], frame["ci_upper"], frame[centres[0]]
         if not ((centre < lower) | (centre > upper)).any():  # else they are on another scale
             names += ["ci_lower", "ci_upper"]
             errors = errors if spreads else (upper - lower).to_numpy() / 4
+    decimals = dict.fromkeys(names, _shared_decimals(errors))
+    if "back-transformed" in floats and "mean" in floats and spreads:
+        points = frame.drop_duplicates("mean").sort_values("mean")
+        slopes = np.abs(points["back-transformed"].diff() / points["mean"].diff()).to_numpy()
+        decimals["back-transformed"] = _shared_decimals(slopes * points[spreads[0]].to_numpy())
+    return decimals
+
+
+def _shared_decimals(errors: Any) -> int | None:
+    """The most precise row keeps a digit of its error, however rough the others are."""
     errors = errors[np.isfinite(errors)]
     errors = errors[errors > 1e-9 * errors.max(initial=0)]
     if not errors.size:
-        return {}
-    # The most precise row keeps a digit of its error, however rough the others are.
-    typical, finest = decimals_for(errors) or 0, decimals_for(10 * errors.min()) or 0
-    return dict.fromkeys(names, max(typical, finest))
+        return None
+    return max(decimals_for(errors) or 0, decimals_for(10 * errors.min()) or 0)
 
 
 def _mean_format(values: Any, decimals: int | None) -> Any:

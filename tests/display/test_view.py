@@ -43,3 +43,9 @@ def test_text_lines_up_numbers_and_keeps_indents():
     lines = to_text(View("T", tables=(thesis_table(), Table("", frame)))).splitlines()
     assert lines[5].index(".3") == lines[6].index(".0")
     assert lines[-1].startswith("  part")
+
+
+def test_each_scale_has_the_decimals_of_its_own_error():
+    means = np.array([50.0, 40.0])
+    frame = pd.DataFrame({"mean": means, "std_err": 2.0, "back-transformed": 1 / means})
+    assert list(as_text(Table("", frame)).iloc[0]) == ["50.0", "2.0", "0.0200"]
