@@ -187,7 +187,7 @@ def column_decimals(table: Table, formal: bool = False) -> dict[Any, int | None]
         if not ((centre < lower) | (centre > upper)).any():  # else they are on another scale
             names += ["ci_lower", "ci_upper"]
             errors = errors if spreads else (upper - lower).to_numpy() / 4
-    decimals = dict.fromkeys(names, _shared_decimals(errors))
+    decimals: dict[Any, int | None] = dict.fromkeys(names, _shared_decimals(errors))
     if "back-transformed" in floats and "mean" in floats and spreads:
         points = frame.drop_duplicates("mean").sort_values("mean")
         slopes = np.abs(points["back-transformed"].diff() / points["mean"].diff()).to_numpy()

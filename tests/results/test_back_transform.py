@@ -155,7 +155,7 @@ def test_prints_and_plots_show_the_original_scale():
     result = pairs('np.log(Q("yield"))', trial("shares").rename(columns={"y": "yield"}))
     table = pickle.loads(pickle.dumps(result.back_transformed()))
     best, letters = table["mean"].iloc[0], table["group"].iloc[0]
-    assert f"{best:.4f}  {letters}" in str(result)
+    assert f"{best:.1f}  {letters}" in str(result)
     for shown in (result, table):
         assert "not arithmetic means of yield" in " ".join(str(shown).split())
         assert "not arithmetic means" in shown.plot().axes[0].get_title("left")
