@@ -19,6 +19,7 @@ from .results.pairwise import PairwiseComparisons
 from .results.report import analyze
 from .results.specific_residue import SpecificResidueANOVA
 from .results.transformation import suggest_transformation
+from .results.trial_fit import fit_trial
 from .results.variances import variance_tests
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "compare_methods",
     "datasets",
     "distributions",
+    "fit_trial",
     "normality_tests",
     "plot_plan",
     "randomize",

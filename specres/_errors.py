@@ -5,12 +5,14 @@ from __future__ import annotations
 import difflib
 import inspect
 import numbers
+import os
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
-_PACKAGE = str(Path(__file__).parent)
+_PACKAGE = str(Path(__file__).parent) + os.sep
 
 
 class SpecresError(ValueError):
@@ -21,12 +23,21 @@ class SpecresWarning(UserWarning):
     """A doubt about a result that was computed all the same."""
 
 
-def warn(message: str) -> None:
-    """Issue a SpecresWarning that points at the caller's line, not at ours."""
-    frame, level = inspect.currentframe(), 1
+class NoSpecificError(SpecresError):
+    """The fit has pooled errors, but no independent units from which to take specific ones."""
+
+
+def caller_frame() -> tuple[FrameType | None, int]:
+    """The nearest frame outside the package, and how far above our caller it lies."""
+    frame, level = inspect.currentframe(), 0
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SpecresWarning, stacklevel=level)
+    return frame, level
+
+
+def warn(message: str) -> None:
+    """Issue a SpecresWarning that points at the caller's line, not at ours."""
+    warnings.warn(message, SpecresWarning, stacklevel=caller_frame()[1])
 
 
 def listing(values: Iterable[Any], limit: int = 12) -> str:

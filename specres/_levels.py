@@ -17,8 +17,12 @@ from ._typing import Array
 class Levels:
     """The levels of a factor, or the cells of several, in the fit's order."""
 
-    def __init__(self, labels: Iterable[Hashable], names: Sequence[str]) -> None:
-        self.labels, self.names = tuple(labels), tuple(names)
+    ordered = False  # whether the user gave that order, by levels= or an ordered categorical
+
+    def __init__(
+        self, labels: Iterable[Hashable], names: Sequence[str], ordered: bool = False
+    ) -> None:
+        self.labels, self.names, self.ordered = tuple(labels), tuple(names), ordered
         self.title = " x ".join(self.names)
         self._positions = {label: position for position, label in enumerate(self.labels)}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -11,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._errors import SpecresError
 from .._typing import Array
-from .spelling import column_of
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,31 @@ class Coding:
     matrix: Array
     suffixes: tuple[str, ...]
     source: Any  # the engine's own object, which may carry planned contrasts
+
+    def __getstate__(self) -> dict[str, Any]:
+        """patsy's objects cannot be pickled."""
+        planned = getattr(self.source, "planned", self.source)
+        is_ours = type(planned).__module__.startswith("specres.")
+        return vars(self) | {"source": planned if is_ours else None}
+
+
+def check_coding(name: str, coding: Coding, size: int) -> None:
+    if len(coding.matrix) != size:
+        raise SpecresError(
+            f"The coding in {name} has {len(coding.matrix)} rows for {size} levels. "
+            "Give it one row per level, or use specres.Contrasts, which aligns by level."
+        )
+    centred = coding.matrix - coding.matrix.mean(axis=0)
+    lengths = np.linalg.norm(coding.matrix, axis=0)
+    rank = np.linalg.matrix_rank(centred / np.where(lengths > 0, lengths, 1), tol=1e-10)
+    if rank < size - 1:
+        raise SpecresError(
+            f"The coding in {name} has too few columns: {rank} independent, where its "
+            f"{size} levels need {size - 1}. That shrinks the model and moves treatment "
+            "differences into the residual. Fit the plain factor and pass the weights "
+            "as contrasts=, or put a specres.Contrasts in the formula, which fills the "
+            "set up."
+        )
 
 
 @dataclass(frozen=True)
@@ -48,6 +74,9 @@ class Spec:
     parts: tuple[Part, ...]
     levels: Mapping[str, tuple[Any, ...]]
     evaluators: Mapping[str, Callable[[pd.DataFrame], Any]]  # numeric variables only
+    column_names: tuple[str, ...]
+    names: Mapping[str, Any]  # what the formula took from outside the data, where that is known
+    learning: frozenset[str]  # variables that learned constants from the data, as center(x) does
 
 
 def read_spec(data: Any) -> Spec | None:
@@ -57,7 +86,7 @@ def read_spec(data: Any) -> Spec | None:
         return None
     if hasattr(spec, "term_codings"):
         return _from_patsy(spec)
-    return _from_formulaic(spec, getattr(data, "frame", None))
+    return _from_formulaic(spec)
 
 
 def _from_patsy(info: Any) -> Spec:
@@ -81,10 +110,13 @@ def _from_patsy(info: Any) -> Spec:
         tuple(parts),
         {f.name(): tuple(i.categories) for f, i in infos if i.type == "categorical"},
         {f.name(): partial(f.eval, i.state) for f, i in infos if i.type == "numerical"},
+        tuple(info.column_names),
+        ChainMap(*(i.state["eval_env"].namespace for _, i in infos if "eval_env" in i.state)),
+        frozenset(f.name() for f, i in infos if i.state.get("transforms")),
     )
 
 
-def _from_formulaic(spec: Any, frame: Any) -> Spec:
+def _from_formulaic(spec: Any) -> Spec:
     states = {factor.expr: state for factor, state in spec.factor_contrasts.items()}
     levels = {name: tuple(state.levels) for name, state in states.items()}
     terms = {
@@ -92,14 +124,8 @@ def _from_formulaic(spec: Any, frame: Any) -> Spec:
         for term in spec.terms
         if term.degree
     }
-    # formulaic takes a bare boolean column as a number; patsy, and users, as two levels.
-    for variables in terms.values():
-        if len(variables) == 1 and variables[0] not in levels and _is_boolean(frame, variables[0]):
-            levels[variables[0]] = (False, True)
 
     def coding(name: str, reduced: bool) -> Coding:
-        if name not in states:
-            return Coding(np.array([[0.0], [1.0]]), ("[T.True]",), None)
         table = states[name].get_coding_matrix(reduced_rank=reduced)
         contrasts = states[name].contrasts
         template = getattr(contrasts, "FACTOR_FORMAT_REDUCED", "{name}[{field}]")
@@ -134,14 +160,12 @@ def _from_formulaic(spec: Any, frame: Any) -> Spec:
         for factor in term.factors
         if factor.expr not in levels
     }
-    return Spec(terms, tuple(parts), levels, evaluators)
-
-
-def _is_boolean(frame: Any, code: str) -> bool:
-    column = column_of(code)
-    if not isinstance(frame, pd.DataFrame) or column not in frame.columns:
-        return False
-    return bool(pd.api.types.is_bool_dtype(frame[column]))
+    learning = frozenset(
+        name for name in evaluators if any(k in name for k in spec.transform_state)
+    )
+    return Spec(
+        terms, tuple(parts), levels, evaluators, tuple(spec.column_names), {"np": np}, learning
+    )
 
 
 def _evaluate_formulaic(spec: Any, factor: Any, data: pd.DataFrame) -> Any:

@@ -14,7 +14,7 @@ from itertools import permutations
 import numpy as np
 
 from .._typing import Array
-from .layout import Factor, Layout, cell_keys
+from .layout import Factor, Layout, cell_keys, occurring_cells
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,17 @@ class Grid:
         wanted = {each for factor in factors for each in (factor, *self.parents[factor])}
         found = (factor for factor in self.layout.factors if factor in wanted)
         return tuple(sorted(found, key=lambda factor: len(self.parents[factor])))
+
+    def n_cells(self, factors: Iterable[Factor]) -> int:
+        """About how many combinations `spread` makes of the factors' closure."""
+        n, count = len(self.layout.y), 1.0
+        for factor in self.closure(factors):
+            parents = self.closure(self.parents[factor])
+            within, homes = (
+                occurring_cells(f, n)[0].max() + 1 for f in ((*parents, factor), parents)
+            )
+            count *= within / homes
+        return round(count)
 
     def with_implied(self, points: Points) -> Points:
         codes = dict(points.codes)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._errors import SpecresError, listing
 from .._typing import Array
 from .engines import Coding
-from .spelling import column_of
+from .recipe import Recipe
+from .spelling import column_of, variables_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +25,18 @@ class Factor:
     codes: Array
     declared: tuple[Hashable, ...] = ()  # the rows of `coding`
     coding: Coding | None = None  # only where the formula asks for one
+    ordered: bool = False
+    recipe: Recipe | None = None  # only where it is computed, as C(x > 5) is
 
     @property
     def size(self) -> int:
         return len(self.levels)
+
+    def subset(self, kept: Array | slice) -> Factor:
+        """On some of the plots, without the levels that these lack."""
+        used, codes = np.unique(self.codes[kept], return_inverse=True)
+        levels = tuple(self.levels[i] for i in used)
+        return replace(self, levels=levels, codes=codes, recipe=_subset(self.recipe, kept))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +45,14 @@ class Covariate:
     column: str | None  # None when transformed
     variables: tuple[str, ...]
     values: Array  # plots x columns
-    evaluate: Callable[[pd.DataFrame], Any]
+    recipe: Recipe | None = None  # only when transformed
+
+    def subset(self, kept: Array) -> Covariate:
+        return replace(self, values=self.values[kept], recipe=_subset(self.recipe, kept))
+
+
+def _subset(recipe: Recipe | None, kept: Any) -> Recipe | None:
+    return recipe and recipe.subset(kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +63,129 @@ class Term:
 
 
 @dataclass(frozen=True, eq=False)
+class RandomTerm:
+    """Its levels are the combinations of `factors` that have plots."""
+
+    factors: tuple[Factor, ...]
+
+    @property
+    def name(self) -> str:
+        return ":".join(factor.column for factor in self.factors)
+
+    @cached_property
+    def codes(self) -> Array:
+        return occurring_cells(self.factors, len(self.factors[0].codes))[0]
+
+    @property
+    def size(self) -> int:
+        return int(self.codes.max()) + 1
+
+
+@dataclass(frozen=True, eq=False)
 class Layout:
     y: Array
-    factors: tuple[Factor, ...]
+    factors: tuple[Factor, ...]  # of the fixed terms
     covariates: tuple[Covariate, ...]
     terms: tuple[Term, ...]
     response: str = "y"
     sides: tuple[str, str] = ("y", "1")  # of the formula, as typed
     n_missing: int = 0
     fitted_rank: int | None = None  # at least the rank of the user's design matrix
-    notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    random: tuple[RandomTerm, ...] = ()
+    variance_by: Factor | None = None
+    row_labels: pd.Index | None = None
 
     @property
     def response_title(self) -> str:
         return column_of(self.response) or self.response
+
+    @property
+    def all_factors(self) -> tuple[Factor, ...]:
+        """Those of the fixed terms, then those of the random terms alone."""
+        return tuple(dict.fromkeys([*self.factors, *(f for t in self.random for f in t.factors)]))
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        return (*_unused_level_notes(self.factors), *self.remarks)
+
+    @cached_property
+    def ties(self) -> dict[Covariate, tuple[Factor, Array]]:
+        """Covariates made from a column that is also a factor, and their value at each level."""
+        found = {}
+        for covariate in self.covariates:
+            for factor in self.factors:
+                if column_of(factor.name) not in covariate.variables:
+                    continue
+                by_level = np.zeros((factor.size, covariate.values.shape[1]))
+                by_level[factor.codes] = covariate.values
+                slack = 1e-12 * np.abs(by_level).max()
+                if np.allclose(by_level[factor.codes], covariate.values, 0, slack):
+                    found[covariate] = (factor, by_level)
+        return found
+
+    def subset(self, kept: Array) -> Layout:
+        """On the plots where `kept` is true; the others count as missing."""
+        by = () if self.variance_by is None else (self.variance_by,)
+        factors = {factor: factor.subset(kept) for factor in {*self.all_factors, *by}}
+        covariates = {covariate: covariate.subset(kept) for covariate in self.covariates}
+
+        def kept_of(old: Iterable[Any]) -> tuple[Any, ...]:
+            return tuple((factors | covariates)[each] for each in old)
+
+        return replace(
+            self,
+            y=self.y[kept],
+            factors=kept_of(self.factors),
+            covariates=kept_of(self.covariates),
+            terms=tuple(
+                Term(t.name, kept_of(t.factors), kept_of(t.covariates)) for t in self.terms
+            ),
+            n_missing=self.n_missing + int((~kept).sum()),
+            random=tuple(RandomTerm(kept_of(term.factors)) for term in self.random),
+            variance_by=kept_of(by)[0] if by else None,
+            row_labels=None if self.row_labels is None else self.row_labels[kept],
+        )
+
+    def with_random_as_fixed(self) -> Layout:
+        terms = [Term(term.name, term.factors) for term in self.random]
+        return replace(
+            self,
+            factors=self.all_factors,
+            terms=(*self.terms, *terms),
+            random=(),
+            variance_by=None,
+            fitted_rank=None,
+        )
+
+    def with_response(self, y: Array, code: str) -> Layout:
+        """The same design for another response, less the plots where that is NaN."""
+        kept = ~np.isnan(y)
+        if not kept.any():
+            raise SpecresError(
+                f"The response {column_of(code) or code!r} has no value in any plot. Fill it in."
+            )
+        layout = replace(self, y=np.array(y, float), response=code, sides=(code, self.sides[1]))
+        return layout if kept.all() else layout.subset(kept)
+
+
+def _unused_level_notes(factors: Iterable[Factor]) -> Iterable[str]:
+    for factor in factors:
+        used = set(factor.levels)
+        if unused := [level for level in factor.declared if level not in used]:
+            yield (
+                f"Unused levels of {factor.column} were dropped, as they have no fitted plots: "
+                f"{listing(unused)}."
+            )
+
+
+def plain_level(level: Any) -> Hashable:
+    return level.item() if isinstance(level, np.number | np.bool_ | np.str_) else level
+
+
+def factor_column(code: str) -> str:
+    variables = variables_in(code)
+    return column_of(code) or (variables[0] if len(variables) == 1 else code)
 
 
 def additive_layout(y: Array, **codes: Array) -> Layout:
@@ -80,9 +207,20 @@ def cell_keys(factors: Sequence[Factor], codes: Sequence[Array], size: int) -> A
 
 def occurring_cells(factors: Sequence[Factor], n: int) -> tuple[Array, dict[Factor, Array]]:
     """Each plot's cell, and each factor's level in the cells that have plots."""
-    keys = cell_keys(factors, [factor.codes for factor in factors], n)
+    keys = np.zeros(n, dtype=np.int64)
+    for factor in factors:
+        if keys.max(initial=0) > 2**31:  # many factors with many levels would overflow
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * factor.size + factor.codes
     _, first, cell = np.unique(keys, return_index=True, return_inverse=True)
     return cell, {factor: factor.codes[first] for factor in factors}
+
+
+def is_nested(inner: Array, outer: Array) -> bool:
+    """Whether plots with the same `inner` code always have the same `outer` code."""
+    lookup = np.zeros(inner.max() + 1, dtype=outer.dtype)
+    lookup[inner] = outer
+    return bool(np.array_equal(lookup[inner], outer))
 
 
 def cell_labels(cells: dict[Factor, Array]) -> tuple[Hashable, ...]:

@@ -6,16 +6,17 @@ frame still holds the dropped rows, and its owner may have changed it since.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._errors import SpecresError, listing
+from .._errors import SpecresError
 from .._typing import Array
-from .engines import Part, Spec, read_spec
-from .layout import Covariate, Factor, Layout, Term
+from .engines import Part, Spec, check_coding, read_spec
+from .fitted_frame import FittedFrame
+from .layout import Covariate, Factor, Layout, Term, factor_column, plain_level
 from .spelling import column_of, names_a_coding, variables_in
 
 _EXAMPLE = 'statsmodels.formula.api.ols("y ~ C(trt) + C(block)", data).fit()'
@@ -26,51 +27,62 @@ def is_statsmodels_object(value: Any) -> bool:
 
 
 def read_layout(fit: Any) -> Layout:
-    model = _ols_model(fit)
+    layout = read_fixed_terms(_ols_model(fit))
+    if getattr(fit, "cov_type", "nonrobust") == "nonrobust":
+        return layout
+    note = f"The fit's cov_type={fit.cov_type!r} is not used: each table names its own error."
+    return replace(layout, remarks=(note,))
+
+
+def read_fixed_terms(model: Any) -> Layout:
+    if model.exog is None or model.endog is None:
+        raise SpecresError("The fit's data were removed. Refit, and do not call remove_data().")
     spec = read_spec(model.data)
     if spec is None:
         raise SpecresError(
             f"The fit has no formula, so its factors are unknown. Fit it as {_EXAMPLE}."
         )
     exog, y = np.asarray(model.exog, float), np.array(model.endog, float)
-    if exog.shape[1] != spec.parts[-1].columns.stop:
-        raise SpecresError(
-            "The design matrix does not have the formula's columns. Refit without drop_cols."
-        )
+    frame = FittedFrame(model, spec)
+    frame.check_columns()
     if y.ndim != 1 or not np.isfinite(y).all():
         raise SpecresError(
             f"The response {model.endog_names} must be one column of finite numbers. A log or "
             "reciprocal of zero is infinite: add a constant first, as in np.log(y + 1)."
         )
-    _check_codings(spec)
-    declared_codes = _decode_factors(spec, exog)
-    factors = {name: _factor(spec, name, declared_codes[name]) for name in _in_order(spec, True)}
-    covariates = {
-        name: _covariate(spec, name, exog, declared_codes) for name in _in_order(spec, False)
+    for part in spec.parts:
+        for name in filter(names_a_coding, part.codings):
+            check_coding(name, part.codings[name], len(spec.levels[name]))
+    codes = _decode_factors(spec, exog)
+    read = {
+        name: frame.described(_factor(spec, name, codes[name]))
+        if name in spec.levels
+        else frame.measured(_covariate(spec, name, exog, codes))
+        for name in dict.fromkeys(name for variables in spec.terms.values() for name in variables)
     }
-    terms = tuple(
-        Term(
-            name,
-            tuple(factors[v] for v in variables if v in factors),
-            tuple(covariates[v] for v in variables if v in covariates),
-        )
-        for name, variables in spec.terms.items()
-    )
+
+    def of_kind(kind: type, names: Any) -> tuple[Any, ...]:
+        return tuple(read[name] for name in names if isinstance(read[name], kind))
+
     formula = getattr(model, "formula", None)
     if not (isinstance(formula, str) and "~" in formula):
         formula = f"{model.endog_names} ~ {' + '.join(spec.terms)}"
     left, _, right = formula.partition("~")
+    covariates, rank = of_kind(Covariate, read), getattr(model, "rank", None)
     return Layout(
         y,
-        tuple(factors.values()),
-        tuple(covariates.values()),
-        terms,
+        of_kind(Factor, read),
+        covariates,
+        tuple(
+            Term(name, of_kind(Factor, variables), of_kind(Covariate, variables))
+            for name, variables in spec.terms.items()
+        ),
         response=str(model.endog_names),
         sides=(left.strip(), right.strip()),
         n_missing=len(getattr(model.data, "missing_row_idx", ())),
         # A covariate on an extreme scale lowers statsmodels' numerical rank, but not ours.
-        fitted_rank=exog.shape[1] if covariates else int(model.rank),
-        notes=tuple(_notes(fit, factors.values())),
+        fitted_rank=exog.shape[1] if covariates or rank is None else int(rank),
+        row_labels=model.data.row_labels,
     )
 
 
@@ -86,44 +98,13 @@ def _ols_model(fit: Any) -> Any:
         raise SpecresError(f"Expected a fit such as {_EXAMPLE}, not a {type(fit).__name__}.")
     if not isinstance(model, OLS):
         raise SpecresError(
-            f"This is a {type(model).__name__} fit, and specres's tests hold for ordinary least "
-            f"squares (OLS) only. Refit as {_EXAMPLE}, with blocks as fixed terms; unequal "
-            "variances are met by specific errors."
+            f"This is a {type(model).__name__} fit, and specres reads ols and MixedLM fits only. "
+            f"Refit as {_EXAMPLE}; unequal variances are met by specific errors, or by "
+            "variance_by= in fit_trial."
         )
-    if "Regularized" in type(fit).__name__:
+    if "Regularized" in type(fit).__name__ or getattr(fit, "regularized", False):
         raise SpecresError("A regularized fit has no exact tests. Refit with .fit().")
-    if model.exog is None or model.endog is None:
-        raise SpecresError("The fit's data were removed. Refit, and do not call remove_data().")
     return model
-
-
-def _in_order(spec: Spec, categorical: bool) -> list[str]:
-    names = dict.fromkeys(name for variables in spec.terms.values() for name in variables)
-    return [name for name in names if (name in spec.levels) == categorical]
-
-
-def _check_codings(spec: Spec) -> None:
-    for part in spec.parts:
-        for name, coding in part.codings.items():
-            if not names_a_coding(name):
-                continue
-            size = len(spec.levels[name])
-            if len(coding.matrix) != size:
-                raise SpecresError(
-                    f"The coding in {name} has {len(coding.matrix)} rows for {size} levels. "
-                    "Give it one row per level, or use specres.Contrasts, which aligns by level."
-                )
-            centred = coding.matrix - coding.matrix.mean(axis=0)
-            lengths = np.linalg.norm(coding.matrix, axis=0)
-            rank = np.linalg.matrix_rank(centred / np.where(lengths > 0, lengths, 1), tol=1e-10)
-            if rank < size - 1:
-                raise SpecresError(
-                    f"The coding in {name} has too few columns: {rank} independent, where its "
-                    f"{size} levels need {size - 1}. That shrinks the model and moves treatment "
-                    "differences into the residual. Fit the plain factor and pass the weights "
-                    "as contrasts=, or put a specres.Contrasts in the formula, which fills the "
-                    "set up."
-                )
 
 
 def _decode_factors(spec: Spec, exog: Array) -> dict[str, Array]:
@@ -167,23 +148,12 @@ def _decode_cells(spec: Spec, names: tuple[str, ...], exog: Array) -> dict[str, 
     return dict(zip(names, np.unravel_index(nearest, shape), strict=True))
 
 
-def _plain(level: Any) -> Hashable:
-    return level.item() if isinstance(level, np.number | np.bool_ | np.str_) else level
-
-
 def _factor(spec: Spec, name: str, declared_codes: Array) -> Factor:
-    declared = tuple(_plain(level) for level in spec.levels[name])
-    used = np.bincount(declared_codes, minlength=len(declared)) > 0
+    declared = tuple(map(plain_level, spec.levels[name]))
     codings = [part.codings[name] for part in spec.parts if name in part.codings]
-    variables = variables_in(name)
-    return Factor(
-        name,
-        column_of(name) or (variables[0] if len(variables) == 1 else name),
-        tuple(level for level, has_plots in zip(declared, used, strict=True) if has_plots),
-        (np.cumsum(used) - 1)[declared_codes],
-        declared,
-        min(codings, key=lambda c: c.matrix.shape[1]) if names_a_coding(name) else None,
-    )
+    coding = min(codings, key=lambda c: c.matrix.shape[1]) if names_a_coding(name) else None
+    every = Factor(name, factor_column(name), declared, declared_codes, declared, coding)
+    return every.subset(slice(None))
 
 
 def _covariate(spec: Spec, name: str, exog: Array, codes: dict[str, Array]) -> Covariate:
@@ -191,9 +161,7 @@ def _covariate(spec: Spec, name: str, exog: Array, codes: dict[str, Array]) -> C
     for part in sorted(parts, key=lambda part: len(part.variables)):
         values = _divide_out_factors(part, exog, codes)
         if values is not None:
-            return Covariate(
-                name, column_of(name), variables_in(name), values, spec.evaluators[name]
-            )
+            return Covariate(name, column_of(name), variables_in(name), values)
     raise SpecresError(
         f"The covariate {name} occurs only in products. Add it as a term of its own, or write "
         "the product as one covariate, as in I(x * z)."
@@ -211,19 +179,3 @@ def _divide_out_factors(part: Part, exog: Array, codes: dict[str, Array]) -> Arr
                 return None
             block = np.einsum("nl...,nl->n...", block, coded / length)
     return np.array(block)
-
-
-def _notes(fit: Any, factors: Any) -> list[str]:
-    notes = []
-    for factor in factors:
-        used = set(factor.levels)
-        if unused := [level for level in factor.declared if level not in used]:
-            notes.append(
-                f"Unused levels of {factor.column} were dropped, as they have no fitted plots: "
-                f"{listing(unused)}."
-            )
-    if getattr(fit, "cov_type", "nonrobust") != "nonrobust":
-        notes.append(
-            f"The fit's cov_type={fit.cov_type!r} is not used: each table names its own error."
-        )
-    return notes

@@ -3,16 +3,34 @@
 from __future__ import annotations
 
 import ast
+import keyword
 import re
 import unicodedata
+from collections.abc import Sequence
+
+import patsy.builtins
+
+STRING_LITERAL = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
+_FUNCTIONS = {*patsy.builtins.__all__, "np", "log", "log10", "sqrt"}
 
 # English, Portuguese, Spanish, French, German, Italian, Dutch and Polish, without accents.
 _BLOCK_WORDS = re.compile(
-    r"i?block|blk|bloc|bloco|bloque|blok|blocco|subblock|superblock"
-    r"|rep|repl|replicate|replication|repetition|repeticao|repeticion|wiederholung|wdh"
-    r"|powtorzenie|row|col|column|linha|coluna|fila|columna|ligne|colonne|zeile|spalte"
-    r"|wiersz|kolumna|period|periodo|square|pen|litter|batch|subject|animal|cow|bench|tray"
-    r"|plot|wholeplot|mainplot|parcela"
+    r"i?block|blk|bloc|bloco|bloque|blok|blocco|blocchi|blocke|subblock|superblock"
+    r"|rep|repl|replicate|replication|repetition|repeticao|repeticoe|repeticion|repeticione"
+    r"|wiederholung|wdh|herhaling|ripetizione|replica|powtorzenie"
+)
+_UNIT_WORDS = re.compile(
+    r"plot|wholeplot|mainplot|parcela|parcelle|parzelle|pen|litter|subject|animal|cow|bench|tray"
+)
+# These often block a trial, but can be treatments too.
+_LAYOUT_WORDS = re.compile(
+    r"row|col|column|linha|coluna|fila|columna|ligne|colonne|zeile|spalte"
+    r"|wiersz|kolumna|period|periodo|square|batch"
+)
+_MORE_UNIT_WORDS = re.compile(r"pot|vaso|maceta|topf|tank|cage|plant|planta|tree|unit|ind")
+_APPLIED_WORDS = re.compile(
+    r"dose|dosi|rate|n|p|k|nitro|nitrogen|fert|fertilizer|fertiliser|water|irrigation|irrigacao"
+    r"|riego|diet|dieta|sex|sexo|tillage|density|spacing|temperature|source|fonte"
 )
 _EXPERIMENT_WORDS = re.compile(
     r"env|environment|ambiente|loc|location|local|localidad|site|farm|field|trial|ensaio"
@@ -25,7 +43,7 @@ _TREATMENT_WORDS = re.compile(
 _FILLERS = re.compile(r"id|no|nr|num|number|code|incomplete|inc|sub|whole|main|f")
 
 
-def _parse(code: str) -> ast.expr | None:
+def parse(code: str) -> ast.expr | None:
     # formulaic quotes names in backticks; Q() is the same thing in Python's syntax.
     code = re.sub(r"`([^`]*)`", lambda match: f"Q({match[1]!r})", code)
     try:
@@ -43,7 +61,7 @@ def _calls(node: ast.AST | None, function: str) -> bool:
     )
 
 
-def _plain_name(node: ast.AST | None) -> str | None:
+def plain_name(node: ast.AST | None) -> str | None:
     if isinstance(node, ast.Name):
         return node.id
     if isinstance(node, ast.Call) and _calls(node, "Q") and isinstance(node.args[0], ast.Constant):
@@ -52,7 +70,7 @@ def _plain_name(node: ast.AST | None) -> str | None:
 
 
 def _unwrapped(code: str) -> ast.expr | None:
-    node = _parse(code)
+    node = parse(code)
     while isinstance(node, ast.Call) and _calls(node, "C"):
         node = node.args[0]
     return node
@@ -60,14 +78,14 @@ def _unwrapped(code: str) -> ast.expr | None:
 
 def canonical(code: str) -> str:
     """The same text for spellings that differ only in spaces or quotes."""
-    node = _parse(code)
+    node = parse(code)
     return code if node is None else ast.unparse(node)
 
 
 def column_of(code: str) -> str | None:
     """The column that `code` takes as it is, or None if it computes something."""
     node = _unwrapped(code)
-    return code if node is None else _plain_name(node)
+    return code if node is None else plain_name(node)
 
 
 def variables_in(code: str) -> tuple[str, ...]:
@@ -76,34 +94,83 @@ def variables_in(code: str) -> tuple[str, ...]:
     if node is None:
         return (code,)
     called = {id(call.func) for call in ast.walk(node) if isinstance(call, ast.Call)}
-    names = (_plain_name(part) for part in ast.walk(node) if id(part) not in called)
+    names = (plain_name(part) for part in ast.walk(node) if id(part) not in called)
     return tuple(dict.fromkeys(n for n in names if n is not None and n not in ("np", "numpy")))
 
 
+def quote_columns(formula: str, columns: Sequence[str]) -> str:
+    """Wrap the names that are not Python names, such as yield or Grain yield, in Q()."""
+
+    def needs_quotes(name: str) -> bool:
+        if name.isidentifier():
+            return keyword.iskeyword(name)
+        # A heading such as "N*K", beside columns N and K, must not capture the interaction.
+        words = set(re.findall(r"[^\W\d]\w*", name))
+        is_expression = bool(re.search(r"[~+*:/(-]", name)) and words <= {*columns, *_FUNCTIONS}
+        return name not in ("0", "1") and not is_expression
+
+    odd = sorted(filter(needs_quotes, columns), key=len, reverse=True)
+    names = "|".join(map(re.escape, odd)) or "(?!)"
+    pattern = rf"(?<![\w.'\"])({names})(?![\w.])|`([^`]*)`|{STRING_LITERAL}"
+
+    def quote(match: re.Match[str]) -> str:
+        name = match[1] or match[2]
+        if name is None:
+            return match[0]
+        # A column headed 2024 is meant only where it stands for a whole side of the formula.
+        if match[1] and not re.search(r"[^\W\d]", name) and formula.split("~")[0].strip() != name:
+            return match[0]
+        return f"Q({name!r})"
+
+    return re.sub(pattern, quote, formula)
+
+
+def unwrapped_code(code: str) -> str:
+    """`code` without its C()."""
+    node = _unwrapped(code)
+    return code if node is None else ast.unparse(node)
+
+
 def is_wrapped_in_c(code: str) -> bool:
-    return _calls(_parse(code), "C")
+    return _calls(parse(code), "C")
 
 
 def names_a_coding(code: str) -> bool:
-    node = _parse(code)
+    node = parse(code)
     if not (isinstance(node, ast.Call) and _calls(node, "C")):
         return False
     return len(node.args) > 1 or any(k.arg in ("contrast", "contrasts") for k in node.keywords)
 
 
-def _consists_of(name: str, *vocabularies: re.Pattern[str]) -> bool:
+def _words(name: str) -> list[str]:
+    """In lower case and without accents or fillers; a final s is dropped."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower())
-    words = [word for word in words if not _FILLERS.fullmatch(word)]
-    return bool(words) and all(
-        any(v.fullmatch(word) or v.fullmatch(word.removesuffix("s")) for v in vocabularies)
-        for word in words
-    )
+    return [word.removesuffix("s") for word in words if not _FILLERS.fullmatch(word)]
+
+
+def _consists_of(name: str, *vocabularies: re.Pattern[str]) -> bool:
+    words = _words(name)
+    return bool(words) and all(any(v.fullmatch(word) for v in vocabularies) for word in words)
 
 
 def is_blocking_name(name: str) -> bool:
     """True for "Block", "rep_id" or "site"; false for "row_spacing" or "colour"."""
-    return _consists_of(name, _BLOCK_WORDS, _EXPERIMENT_WORDS)
+    return _consists_of(name, _BLOCK_WORDS, _UNIT_WORDS, _LAYOUT_WORDS, _EXPERIMENT_WORDS)
+
+
+def is_block_name(name: str) -> bool:
+    """The names that cannot mean a treatment: "block" and "rep", but not "period"."""
+    return is_blocking_name(name) and any(map(_BLOCK_WORDS.fullmatch, _words(name)))
+
+
+def is_unit_name(name: str) -> bool:
+    return _consists_of(name, _UNIT_WORDS, _MORE_UNIT_WORDS)
+
+
+def is_applied_name(name: str) -> bool:
+    """A treatment, or the like of a dose: nothing that could be a block or a site."""
+    return _consists_of(name, _TREATMENT_WORDS, _APPLIED_WORDS)
 
 
 def is_treatment_name(name: str) -> bool:

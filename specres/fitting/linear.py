@@ -6,6 +6,8 @@ test is then that of the adjusted means (type III), so contrasts of those means 
 
 from __future__ import annotations
 
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
@@ -13,43 +15,37 @@ from functools import reduce
 import numpy as np
 from scipy import linalg, sparse
 
-from .._errors import SpecresError
+from .._errors import NoSpecificError, SpecresError
 from .._typing import Array
 from ..design.grid import Grid, Points, find
 from ..design.layout import Covariate, Factor, Layout, Term
-from ..numerics.linear.least_squares import LeastSquares, complement
+from ..numerics.linear.least_squares import Hypothesis, LeastSquares, complement
 
 _INTERCEPT = Term("Intercept", ())
+MAX_PARAMETERS = 6000  # besides the levels of the absorbed factor
+MAX_CELLS = 150_000_000  # in one array: 1.2 GB
 
 
 @dataclass(frozen=True)
 class _Effect:
     factors: tuple[Factor, ...]
     keys: Array  # the cells, sorted
-    basis: Array  # cells x free parameters
+    basis: Array  # cells x free parameters; empty for the absorbed term
 
 
-class LinearModel:
-    def __init__(self, layout: Layout, grid: Grid | None = None) -> None:
-        self.layout, self.grid = layout, grid or Grid(layout)
-        self.n = len(layout.y)
-        self._terms = sorted((_INTERCEPT, *layout.terms), key=lambda term: bool(term.covariates))
-        self.factors_of = {term: self.grid.closure(term.factors) for term in self._terms}
-        self._effects = {term: self._effect(term) for term in self._terms}
-        self._centred = self._centring_keeps_the_model()
-        self._columns: dict[Term, slice] = {}
-        self._coefficients: dict[Term, slice] = {}
-        self._hypotheses: dict[Term, Array] = {}
-        self.solver = self._solver()
-        self.df_resid = self.n - self.solver.rank
+class Solution(ABC):
+    """A response, fitted by a solver."""
+
+    def __init__(self, layout: Layout, grid: Grid, solver: LeastSquares) -> None:
+        self.layout, self.grid, self.solver = layout, grid, solver
+        self.n, self.df_resid = solver.n, solver.n - solver.rank
         self._check_rank()
-
         # Centring first keeps the digits of a response such as 1e9 + small differences.
         self.offset = float(layout.y.mean())
         self.y = layout.y - self.offset
-        self.coordinates = self.solver.coordinates(self.y)
-        self.coordinates += self.solver.coordinates(self.y - self.solver.fitted(self.coordinates))
-        self.residuals = self.y - self.solver.fitted(self.coordinates)
+        self.coordinates = solver.coordinates(self.y)
+        self.coordinates += solver.coordinates(self.y - solver.fitted(self.coordinates))
+        self.residuals = self.y - solver.fitted(self.coordinates)
         self.ss_resid = float(self.residuals @ self.residuals)
         # A difference below this is rounding error.
         self.noise = float(
@@ -62,10 +58,57 @@ class LinearModel:
                 "not a mean or a copy."
             )
 
+    @property
+    @abstractmethod
+    def of_terms(self) -> LinearModel:
+        """A model that can test each of the layout's terms."""
+
+    def _check_rank(self) -> None:
+        fitted = self.layout.fitted_rank
+        if fitted is not None and fitted < self.solver.rank:
+            raise SpecresError(
+                f"The fit has {fitted} parameters where its terms need {self.solver.rank}: a "
+                "coding with too few columns shrinks the model. Fit the plain factors, each in "
+                "C(), with an intercept, and pass any weights as contrasts=."
+            )
+        if self.df_resid < 1:
+            single = [factor.column for factor in self.layout.factors if factor.size == 1]
+            cause = f" There is only one {single[0]}, so nothing is replicated." if single else ""
+            raise SpecresError(
+                f"There are no residual degrees of freedom: {self.n} plots, {self.solver.rank} "
+                f"parameters.{cause} Add replicates, or drop the highest interaction so that it "
+                "serves as the error; and check that no measurement is written as a factor."
+            )
+
+
+class LinearModel(Solution):
+    """The fixed terms. The largest main effect is absorbed, and takes the intercept with it."""
+
+    def __init__(self, layout: Layout, grid: Grid | None = None) -> None:
+        self.layout, self.grid, self.n = layout, grid or Grid(layout), len(layout.y)
+        self._terms = sorted((_INTERCEPT, *layout.terms), key=lambda term: bool(term.covariates))
+        self.factors_of = {term: self.grid.closure(term.factors) for term in self._terms}
+        self._absorbed = _largest_main_effect(layout, self.grid)
+        if layout.fitted_rank is None:
+            check_size(layout, self.grid)
+        others = [term for term in self._terms if term not in (self._absorbed, _INTERCEPT)]
+        self._effects = {term: self._effect(term) for term in (self._absorbed, *others)}
+        self._centred = self._centring_keeps_the_model()
+        self._columns: dict[Term, slice] = {}
+        self._coefficients: dict[Term, slice] = {}
+        self._hypotheses: dict[Term, Hypothesis] = {}
+        super().__init__(layout, self.grid, self._solver())
+
+    @property
+    def of_terms(self) -> LinearModel:
+        return self
+
     def _effect(self, term: Term) -> _Effect:
         factors = self.factors_of[term]
         cells = self.grid.spread(Points.at({}, 1), factors)
         keys, root = cells.keys(factors), np.sqrt(cells.weight)
+        if term is self._absorbed:
+            return _Effect(factors, keys, np.zeros((0, 0)))
         margins = [np.zeros((len(keys), 0))]
         for other in self._terms:
             if self._is_margin(other, term):
@@ -98,10 +141,13 @@ class LinearModel:
             varies = np.ptp(observed, axis=0) > 0
             centre = np.where(varies, observed.mean(axis=0), observed[0]) * self._centred
             scale = np.sqrt(((observed - centre) ** 2).mean(axis=0))
-            return (values[covariate] - centre) / np.where(scale > 0, scale, 1)
+            standard = (values[covariate] - centre) / np.where(scale > 0, scale, 1)
+            return np.broadcast_to(standard, (size, observed.shape[1]))
 
         def multiply(left: Array, right: Array) -> Array:
-            return (left[:, :, None] * right[:, None, :]).reshape(size, -1)
+            return (left[:, :, None] * right[:, None, :]).reshape(
+                size, left.shape[1] * right.shape[1]
+            )
 
         return reduce(multiply, map(standardised, term.covariates), np.ones((size, 1)))
 
@@ -113,29 +159,13 @@ class LinearModel:
             products = self._products(term, observed, self.n)
             blocks.append(_indicators(effect, plots, products, self.n)[0])
             bases.append(np.kron(effect.basis, np.eye(products.shape[1])))
-            self._columns[term] = slice(column, column := column + bases[-1].shape[0])
+            self._columns[term] = slice(column, column := column + blocks[-1].shape[1])
             self._coefficients[term] = slice(
                 coefficient, coefficient := coefficient + bases[-1].shape[1]
             )
             n_categorical = n_categorical if term.covariates else coefficient
-        return LeastSquares(sparse.hstack(blocks, "csr"), linalg.block_diag(*bases), n_categorical)
-
-    def _check_rank(self) -> None:
-        fitted = self.layout.fitted_rank
-        if fitted is not None and fitted < self.solver.rank:
-            raise SpecresError(
-                f"The fit has {fitted} parameters where its terms need {self.solver.rank}: a "
-                "coding with too few columns shrinks the model. Fit the plain factors, each in "
-                "C(), with an intercept, and pass any weights as contrasts=."
-            )
-        if self.df_resid < 1:
-            single = [factor.column for factor in self.layout.factors if factor.size == 1]
-            cause = f" There is only one {single[0]}, so nothing is replicated." if single else ""
-            raise SpecresError(
-                f"There are no residual degrees of freedom: {self.n} plots, {self.solver.rank} "
-                f"parameters.{cause} Add replicates, or drop the highest interaction so that it "
-                "serves as the error; and check that no measurement is written as a factor."
-            )
+        others = sparse.hstack([sparse.csr_matrix((self.n, 0)), *blocks[1:]], "csr")
+        return LeastSquares(blocks[0].indices, others, linalg.block_diag(*bases), n_categorical)
 
     def functions(
         self, points: Points, size: int, covariates: Mapping[Covariate, Array]
@@ -144,29 +174,54 @@ class LinearModel:
         points = self.grid.with_implied(points)
         blocks, whole = [], np.ones(size, dtype=bool)
         for term, effect in self._effects.items():
-            cells = self.grid.spread(points, effect.factors)
-            block, mass = _indicators(effect, cells, self._products(term, covariates, 1), size)
+            block, mass = self._weights(term, effect, points, size, covariates)
             blocks.append(block)
             whole &= np.abs(mass - 1) < 1e-9
         functions = sparse.hstack(blocks, "csr")
         return functions, whole & self.solver.estimable(functions)
 
+    def _weights(
+        self,
+        term: Term,
+        effect: _Effect,
+        points: Points,
+        size: int,
+        covariates: Mapping[Covariate, Array],
+    ) -> tuple[sparse.csr_matrix, Array]:
+        """A slope made from a factor's column follows that factor's level."""
+        ties = {c: self.layout.ties[c] for c in term.covariates if c in self.layout.ties}
+        needed = self.grid.closure([*effect.factors, *(factor for factor, _ in ties.values())])
+        cells = self.grid.spread(points, needed)
+        tied = {c: by_level[cells.codes[factor]] for c, (factor, by_level) in ties.items()}
+        products = self._products(term, {**covariates, **tied}, len(cells.target) if tied else 1)
+        return _indicators(effect, cells, products, size)
+
     def term_part(self, functions: sparse.csr_matrix, term: Term) -> Array:
         """The coordinates of what one term contributes to `functions`."""
-        return functions[:, self._columns[term]] @ self.solver.root[self._columns[term]]
+        inside = np.zeros(functions.shape[1])
+        inside[self._columns[term]] = 1
+        return self.solver.coordinates_of(functions @ sparse.diags(inside))
 
-    def hypothesis(self, term: Term) -> Array:
+    def hypothesis(self, term: Term) -> Hypothesis:
         if term not in self._hypotheses:
-            self._hypotheses[term] = self.solver.hypothesis(self._coefficients[term])
+            self._hypotheses[term] = (
+                self.solver.absorbed_hypothesis()
+                if term is self._absorbed
+                else self.solver.hypothesis(self._coefficients[term])
+            )
         return self._hypotheses[term]
 
     def df(self, term: Term) -> int:
-        return int(self.hypothesis(term).shape[1])
+        return self.hypothesis(term).df if self.solver.null.size else self._nominal_df(term)
+
+    def _nominal_df(self, term: Term) -> int:
+        if term is self._absorbed:
+            return self.solver.n_absorbed - 1
+        return int(self._coefficients[term].stop - self._coefficients[term].start)
 
     def is_reduced(self, term: Term) -> bool:
         """Whether empty cells or confounding take some of the term's degrees of freedom."""
-        nominal = self._coefficients[term].stop - self._coefficients[term].start
-        return bool(self.solver.null.size) and self.df(term) < nominal
+        return self.df(term) < self._nominal_df(term)
 
     def is_testable(self, term: Term) -> bool:
         """An empty cell of a larger term leaves some of this one's means undefined."""
@@ -176,7 +231,54 @@ class LinearModel:
         )
 
     def sum_sq(self, term: Term, coordinates: Array) -> Array:
-        return ((coordinates @ self.hypothesis(term)) ** 2).sum(axis=-1)
+        return self.hypothesis(term).sum_sq(coordinates)
+
+
+def _largest_main_effect(layout: Layout, grid: Grid) -> Term:
+    main = [t for t in layout.terms if not t.covariates and len(grid.closure(t.factors)) == 1]
+    return max(main, key=lambda term: term.factors[0].size, default=_INTERCEPT)
+
+
+def widths(layout: Layout, grid: Grid) -> dict[Term, int]:
+    """About how many columns each term has that is not absorbed."""
+    absorbed = _largest_main_effect(layout, grid)
+    return {
+        term: grid.n_cells(term.factors) * math.prod(c.values.shape[1] for c in term.covariates)
+        for term in layout.terms
+        if term is not absorbed
+    }
+
+
+def check_size(layout: Layout, grid: Grid) -> None:
+    columns = widths(layout, grid)
+    total, slopes = sum(columns.values()), sum(w for t, w in columns.items() if t.covariates)
+    levels = max((factor.size for factor in layout.factors), default=1)
+    if total > MAX_PARAMETERS or max(total * levels, slopes * len(layout.y)) > MAX_CELLS:
+        largest = max(columns, key=columns.__getitem__)
+        raise SpecresError(
+            f"The model is too large: about {total:,} parameters besides its largest factor, "
+            f"{columns[largest]:,} of them in {largest.name}. The limits are {MAX_PARAMETERS:,}, "
+            f"and {MAX_CELLS:,} for their product with that factor's levels, or for slopes x "
+            "plots. Write a measurement without C(); and make an interaction with blocks or "
+            "sites a random term, as in (1 | gen:site)."
+        )
+
+
+def check_means(model: LinearModel, count: int) -> None:
+    others = model.solver.indicators.shape[1] - model.solver.n_absorbed
+    if count * others > MAX_CELLS // 5:
+        raise SpecresError(
+            f"{count:,} means, each adjusted for {others:,} other effects, are too many: the limit "
+            f"on their product is {MAX_CELLS // 5:,}. Compare part of the levels at a time."
+        )
+
+
+def check_cells(plots: int, columns: int) -> None:
+    if plots * columns > MAX_CELLS:
+        raise NoSpecificError(
+            f"Specific errors in this design need a table of {plots:,} plots x {columns:,} "
+            f"levels or parameters, and the limit is {MAX_CELLS:,} cells. Use error='pooled'."
+        )
 
 
 def _indicators(

@@ -15,7 +15,6 @@ from .._levels import Levels
 from .._typing import Array
 from ..numerics.linear.contrast_space import (
     contrast_variances,
-    contrast_whitener,
     difference_variances,
 )
 from ..numerics.linear.covariance import Covariance
@@ -41,10 +40,17 @@ class Comparison(ABC):
     nobs: Array
     noise: float  # a difference below this is rounding error
     residual: PooledError
-    pooled: PooledError | None  # None where the levels span error strata
     treatment_row: str
     facts: tuple[tuple[str, str], ...]
     notes: tuple[str, ...]
+    slice_title = ""
+    has_pooled_error = True  # false where the levels span error strata
+    stated_error = ""  # the pooled error in words, where it is not one mean square
+
+    @property
+    def pooled(self) -> PooledError | None:
+        """The error of the overall test."""
+        return self.residual
 
     @abstractmethod
     def term_tests(self) -> list[TermTest]:
@@ -87,22 +93,17 @@ class Comparison(ABC):
         """The df of each level's `pooled_std_err`."""
         return np.full(len(self.levels), self.require_pooled().df)
 
-    @cached_property
+    @property
     def whitener(self) -> Array:
         """A complete set of uncorrelated contrasts of variance 1."""
-        return contrast_whitener(self.cov)
+        return self.covariance.whitener
 
     def treatment_test(self) -> TermTest:
         return self.pooled_test(self.treatment_row, self.whitener)
 
     def require_pooled(self) -> PooledError:
-        if self.pooled is None:
-            raise SpecresError(
-                f"The levels of {self.levels.title} span two error strata (some differences are "
-                "between whole plots, others within them), so they have no one pooled error. "
-                "Compare one factor within a level of the other with at=, or use "
-                "error='specific' in PairwiseComparisons or SpecificResidueANOVA."
-            )
+        """Refuses where the levels span error strata."""
+        assert self.pooled is not None
         return self.pooled
 
     def require_free_means(self) -> PooledError:
@@ -137,9 +138,13 @@ class Comparison(ABC):
         names = [f"{name} level" if name in (*columns, "group") else name for name in index.names]
         return pd.DataFrame(columns, index=index.set_names(names)).iloc[self.descending]
 
+    def pooled_scale(self) -> float:
+        """The variance that `cov` is in units of."""
+        return self.require_pooled().mean_sq
+
     def pooled_std_err(self) -> Array:
         """Of each level's mean."""
-        return np.sqrt(self.covariance.variances * self.require_pooled().mean_sq)
+        return np.sqrt(self.covariance.variances * self.pooled_scale())
 
     def cv(self, error: PooledError) -> float:
         """An error's coefficient of variation in percent; NaN unless the mean is positive."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -15,8 +15,10 @@ from .._typing import Array
 from ..design.grid import Grid, Points, find
 from ..design.layout import Factor, cell_keys, cell_labels, occurring_cells
 from ..design.spelling import is_blocking_name
-from ..fitting.linear import LinearModel
+from ..fitting.linear import LinearModel, check_means
+from .random_advice import random_call
 from .roles import Roles
+from .units import suspected_units
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,13 @@ def find_targets(grid: Grid, roles: Roles) -> Targets:
         kept = np.unique(plot_level[in_slice])
         cells = {factor: codes[kept] for factor, codes in cells.items()}
         plot_level = find(kept, plot_level) if len(kept) else plot_level
-    levels = Levels(cell_labels(cells), [factor.column for factor in compared])
+    targets = _targets(roles, cells, np.where(in_slice, plot_level, -1))
+    return replace(targets, notes=tuple(_empty_cell_notes(grid, compared, targets.levels)))
+
+
+def _targets(roles: Roles, cells: dict[Factor, Array], plot_level: Array) -> Targets:
+    ordered = len(cells) == 1 and roles.compared[0].ordered
+    levels = Levels(cell_labels(cells), [factor.column for factor in cells], ordered)
     if len(levels) < 2:
         where = f" at {roles.slice_title}" if roles.at else ""
         raise SpecresError(
@@ -51,12 +59,7 @@ def find_targets(grid: Grid, roles: Roles) -> Targets:
             "Check factor=, at= and the rows that were fitted."
         )
     held = {factor: np.full(len(levels), code) for factor, code in roles.held.items()}
-    return Targets(
-        levels,
-        Points.at(cells | held, len(levels)),
-        np.where(in_slice, plot_level, -1),
-        tuple(_empty_cell_notes(grid, compared, levels)),
-    )
+    return Targets(levels, Points.at(cells | held, len(levels)), plot_level, ())
 
 
 def _empty_cell_notes(grid: Grid, compared: tuple[Factor, ...], levels: Levels) -> list[str]:
@@ -92,19 +95,22 @@ def _check_connected(grid: Grid, roles: Roles) -> None:
             raise SpecresError(
                 f"The design is disconnected: each {child.column} holds one {parent.column} only, "
                 f"so the two are confounded and differences are not estimable. If {child.column} "
-                f"is the unit that was treated, write {parent.name}:{child.name} in place of "
-                f"{child.name}, which makes it the error."
+                f"is the unit that was treated, make it the error with "
+                f"{random_call(grid, [child])}."
             )
 
 
 def adjusted_means(
     model: LinearModel, roles: Roles, targets: Targets
-) -> tuple[sparse.csr_matrix, list[str]]:
-    """The means as weights on the solver's columns, with notes."""
+) -> tuple[Targets, sparse.csr_matrix]:
+    """The levels that can be compared, and their means as weights on the effects."""
     size = len(targets.levels)
+    check_means(model, size)
     functions, estimable = model.functions(targets.points, size, roles.covariates)
     if estimable.all():
-        return functions, []
+        return targets, functions
+    if (absent := ~estimable & (targets.nobs == 0)).any():
+        return adjusted_means(model, roles, _without(targets, absent, roles))
     points = model.grid.with_implied(targets.points)
     others = [factor for factor in model.layout.factors if factor not in points.codes]
     if others:
@@ -112,11 +118,20 @@ def adjusted_means(
             _over_occurring(points, others, roles, model.n), size, roles.covariates
         )
         if found.all():
-            return functions, [
+            note = (
                 f"Some combinations of {' and '.join(f.column for f in others)} have no plots; "
                 "the means are averaged over those that occur."
-            ]
+            )
+            return replace(targets, notes=(*targets.notes, note)), functions
     raise SpecresError(_why_not_estimable(model, roles, targets, estimable))
+
+
+def _without(targets: Targets, absent: Array, roles: Roles) -> Targets:
+    cells = {factor: targets.points.codes[factor][~absent] for factor in roles.compared}
+    plot_level = np.append(np.cumsum(~absent) - 1, -1)[targets.plot_level]
+    lost = listing(targets.levels.labels[i] for i in np.flatnonzero(absent))
+    note = f"Left out, as they have no plots at {roles.slice_title}: {targets.levels.title} {lost}."
+    return replace(_targets(roles, cells, plot_level), notes=(*targets.notes, note))
 
 
 def _over_occurring(points: Points, others: list[Factor], roles: Roles, n: int) -> Points:
@@ -143,14 +158,14 @@ def _why_not_estimable(model: LinearModel, roles: Roles, targets: Targets, estim
         if empty.any():
             cells = cell_labels({factor: needed.codes[factor][empty] for factor in term.factors})
             problem += f": {term.name} has empty cells, {listing(dict.fromkeys(cells), 6)}."
-            if roles.at and not set(term.factors).isdisjoint(roles.held):
-                return f"{problem} Choose another slice, or leave those levels out of the fit."
-            if not set(factors).isdisjoint(roles.blocks):
-                names = [factor.name for factor in term.factors]
+            units = {*roles.blocks, *suspected_units(model.grid, roles)}
+            if not units.isdisjoint(factors) and not model.layout.random:
                 return (
-                    f"{problem} That term is the error, so do not just drop it: average the plots "
-                    f"of each of its cells, and fit y ~ {' + '.join(names)} to those averages."
+                    f"{problem} That term is an error, so do not just drop it. Make it random: "
+                    f"{random_call(model.grid, units)}."
                 )
+            if not set(term.factors).isdisjoint(roles.held):
+                return f"{problem} Choose another slice, or leave those levels out of the fit."
             return (
                 f"{problem} Compare the cells that have plots with "
                 f"factor={[factor.column for factor in term.factors]!r}, choose a complete slice "

@@ -13,20 +13,20 @@ from .._errors import SpecresError, listing
 from .._levels import Levels
 from .._typing import Array
 from ..design.layout import Factor, Layout, Term, cell_labels, occurring_cells
-from ..design.reading import is_statsmodels_object, read_layout
-from ..fitting.linear import LinearModel
+from ..fitting.fit import fitted_of, is_fit
+from ..fitting.linear import LinearModel, Solution
 from ..numerics.checks.absolute import AbsoluteAnova
 from ..numerics.checks.monte_carlo import NullModel
 from .roles import AtArgument, BlockArgument, FactorArgument, assign_roles
 from .trial import Trial
 
 
-def model_of(source: Any, samples_allowed: bool = False) -> LinearModel:
+def model_of(source: Any, samples_allowed: bool = False) -> Solution:
     if isinstance(source, Trial):
-        return source.model
-    if samples_allowed and not is_statsmodels_object(source):
+        return source.fitted.all_fixed
+    if samples_allowed and not is_fit(source):
         return LinearModel(_samples_layout(source))
-    return LinearModel(read_layout(source))
+    return fitted_of(source).all_fixed
 
 
 def _samples_layout(samples: Any) -> Layout:
@@ -54,16 +54,19 @@ def _samples_layout(samples: Any) -> Layout:
     factor = Factor("sample", "sample", tuple(name for name, _ in named), codes)
     layout = Layout(np.concatenate(kept), (factor,), (), (Term("sample", (factor,)),), "value")
     n_missing = sum(map(len, arrays)) - len(codes)
-    return replace(layout, notes=(f"{n_missing} missing values were left out.",) * bool(n_missing))
+    return replace(
+        layout, remarks=(f"{n_missing} missing values were left out.",) * bool(n_missing)
+    )
 
 
-def null_model(model: LinearModel) -> NullModel:
+def null_model(model: Solution) -> NullModel:
     order = np.lexsort((model.residuals, model.layout.y))
     return NullModel(model.solver.residuals, np.argsort(order))
 
 
-def absolute_anova(model: LinearModel) -> AbsoluteAnova:
-    return AbsoluteAnova(model.solver, [model.hypothesis(term) for term in model.layout.terms])
+def absolute_anova(model: Solution) -> AbsoluteAnova:
+    terms = model.of_terms
+    return AbsoluteAnova(terms.solver, [terms.hypothesis(term) for term in model.layout.terms])
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class Grouping:
         return np.bincount(self.of_plot[used], by_plot[used], len(self.levels))
 
 
-def grouping_by(model: LinearModel, factors: tuple[Factor, ...]) -> Grouping:
+def grouping_by(model: Solution, factors: tuple[Factor, ...]) -> Grouping:
     """Block 1 of one replicate is not block 1 of the next, where the formula nests them."""
     grid = model.grid
     outer = [
@@ -90,7 +93,7 @@ def grouping_by(model: LinearModel, factors: tuple[Factor, ...]) -> Grouping:
 
 
 def variance_grouping(
-    source: Any, model: LinearModel, factor: FactorArgument, block: BlockArgument, at: AtArgument
+    source: Any, model: Solution, factor: FactorArgument, block: BlockArgument, at: AtArgument
 ) -> Grouping:
     """The treatment's levels that have a variance."""
     if isinstance(source, Trial):

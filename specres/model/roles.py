@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._errors import SpecresError, listing, suggestion
-from .._levels import Levels, finite_numbers, spell_level
+from .._levels import spell_level
 from .._typing import Array
 from ..design.grid import Grid
 from ..design.layout import Covariate, Factor, Layout, occurring_cells
-from ..design.spelling import canonical, is_blocking_name, is_experiment_name, is_treatment_name
+from ..design.random_terms import split_outside_brackets
+from ..design.spelling import (
+    canonical,
+    is_block_name,
+    is_blocking_name,
+    is_experiment_name,
+    is_treatment_name,
+)
+from .held import read_at
+from .random_advice import random_call
 
 FactorArgument = str | Sequence[str] | None
 BlockArgument = str | bool | None
@@ -24,11 +32,12 @@ AtArgument = Mapping[str, Any] | None
 @dataclass(frozen=True)
 class Roles:
     compared: tuple[Factor, ...]
-    blocks: tuple[Factor, ...]  # several only where the user has not chosen
+    blocks: tuple[Factor, ...]  # several if the user has not chosen; none with random terms
     held: dict[Factor, int]
     covariates: dict[Covariate, Array]  # the value of each, held or at its mean
     at: dict[str, Any]
     block_was_guessed: bool
+    named_block: Factor | None = None
 
     @property
     def slice_title(self) -> str:
@@ -54,30 +63,33 @@ def assign_roles(
     if at is not None and not isinstance(at, Mapping):
         raise SpecresError(f"at={at!r} must map names to values, as in at={{'gen': 'Victory'}}.")
     at = dict(at or {})
-    held, covariates = _read_at(layout, at)
-    named = () if block is None or block is False else (find_factor(layout, block, "block"),)
+    held, covariates = read_at(layout, at)
+    named = _named_block(layout, block)
     if factor is None:
-        free = [f for f in layout.factors if f not in held and f not in named]
+        free = [f for f in layout.factors if f not in held and f is not named]
         compared: tuple[Factor, ...] = (_guess_treatment(layout, free, suits),)
     else:
-        names = factor if isinstance(factor, list | tuple) else [factor]
-        compared = tuple(find_factor(layout, name, "factor") for name in names)
-        if not compared or len(set(compared)) < len(compared):
-            raise SpecresError(f"factor={factor!r} must name one or more different factors.")
-    _check_distinct(compared, named, held)
-    blocks = _guess_blocks(grid, compared, held) if block is None else named
-    return Roles(compared, blocks, held, covariates, at, block is None)
+        compared = find_factors(layout, factor, "factor")
+    blocks: tuple[Factor, ...] = () if named is None else (named,)
+    _check_distinct(compared, blocks, held)
+    if layout.random:
+        blocks = ()
+    elif block is None:
+        blocks = guess_blocks(grid, compared, held)
+    return Roles(compared, blocks, held, covariates, at, block is None, named)
 
 
-def _matching(layout: Layout, name: Any) -> list[Factor]:
+def matching(factors: Collection[Factor], name: Any) -> list[Factor]:
     if not isinstance(name, str):
         return []
-    spelled = [f for f in layout.factors if canonical(name) == canonical(f.name)]
-    return spelled or [f for f in layout.factors if name in (f.column, f"C({f.column})")]
+    spelled = [f for f in factors if canonical(name) == canonical(f.name)]
+    named = [f for f in factors if name in (f.column, f"C({f.column})")]
+    return spelled or [f for f in named if f.recipe is None] or named
 
 
 def find_factor(layout: Layout, name: Any, argument: str) -> Factor:
-    matches = _matching(layout, name)
+    factors = layout.all_factors if argument == "block" else layout.factors
+    matches = matching(factors, name)
     if len(matches) == 1:
         return matches[0]
     if matches:
@@ -89,11 +101,33 @@ def find_factor(layout: Layout, name: Any, argument: str) -> Factor:
             f"{argument}={name!r} is numeric in the formula, so it was fitted as a slope, not "
             f"as levels. Write C({name}) and refit."
         )
-    columns = [factor.column for factor in layout.factors]
+    if matching(layout.all_factors, name):
+        raise SpecresError(
+            f"{argument}={name!r} is only in random terms, so it has predicted effects (the fit's "
+            f"random_effects) and no means to test. To compare its levels, fit C({name})."
+        )
+    columns = [factor.column for factor in factors]
     raise SpecresError(
         f"{argument}={name!r} is not a factor of the model.{suggestion(name, columns)} "
         f"Its factors are {listing(columns) or 'none'}."
     )
+
+
+def find_factors(layout: Layout, names: Any, argument: str) -> tuple[Factor, ...]:
+    """One name, a list of them, or an interaction such as "a:b"."""
+    found = []
+    for name in names if isinstance(names, list | tuple) else [names]:
+        is_joined = isinstance(name, str) and not matching(layout.factors, name)
+        parts = split_outside_brackets(name, ":*") if is_joined else [name]
+        parts = [part.strip(":* ") for part in parts] if len(parts) > 1 else parts
+        found += [find_factor(layout, part, argument) for part in parts]
+    if not found or len(set(found)) < len(found):
+        raise SpecresError(f"{argument}={names!r} must name one or more different factors.")
+    return tuple(found)
+
+
+def _named_block(layout: Layout, block: BlockArgument) -> Factor | None:
+    return None if block is None or block is False else find_factor(layout, block, "block")
 
 
 def _check_distinct(
@@ -159,20 +193,22 @@ def interacts(grid: Grid, factor: Factor, compared: Sequence[Factor]) -> bool:
     return any(factor in closure and not closure.isdisjoint(compared) for closure in closures)
 
 
-def _guess_blocks(
+def guess_blocks(
     grid: Grid, compared: tuple[Factor, ...], held: dict[Factor, int]
 ) -> tuple[Factor, ...]:
     others = [f for f in grid.layout.factors if f not in compared and f not in held]
     named = [factor for factor in others if is_blocking_name(factor.column)]
     proper = [factor for factor in named if not is_experiment_name(factor.column)]
-    # Sites or years that cut across the blocks are a treatment applied within them.
+    real = [factor for factor in named if is_block_name(factor.column)] or proper
+    # Periods, years and the like that cut across real blocks are a treatment applied within them.
     named = [
         factor
         for factor in named
-        if factor in proper
-        or not proper
+        if factor in real
+        or not real
         or not interacts(grid, factor, compared)
-        or any(factor in grid.parents[block] for block in proper)
+        or any(factor in grid.parents[block] for block in real)
+        or (factor in proper and grid.parents[factor])
     ]
     n = len(grid.layout.y)
     candidates = named or [
@@ -182,48 +218,48 @@ def _guess_blocks(
     if len(interacting) > 1:
         raise SpecresError(
             "The block is ambiguous, and it decides the error term: the treatment interacts "
-            f"with {listing(f.column for f in interacting)}. Pass as block= the one whose "
-            "levels are a random sample (blocks, animals or sites), or block=False for none."
+            f"with {listing(f.column for f in interacting)}. If the levels of all these are "
+            f"random samples, as sites and years are, use {random_call(grid, candidates)}. If "
+            "those of only one are, pass it as block=; for none, pass block=False."
         )
     return tuple(interacting or candidates)
 
 
-def _read_at(layout: Layout, at: dict[str, Any]) -> tuple[dict[Factor, int], dict[Any, Array]]:
-    held, numbers = {}, {}
-    numeric = [name for c in layout.covariates for name in (c.name, *c.variables)]
-    for name, value in at.items():
-        if _matching(layout, name):
-            factor = find_factor(layout, name, "at")
-            held[factor] = Levels(factor.levels, [factor.column]).position(value, "at")
-        elif name in numeric:
-            numbers[name] = finite_numbers(value, f"at[{name!r}]")
-            if numbers[name].ndim:
-                raise SpecresError(f"at[{name!r}] must be one number. Make one call per value.")
-        else:
-            known = list(dict.fromkeys([f.column for f in layout.factors] + numeric))
-            raise SpecresError(
-                f"at= names {name!r}, which is not in the model.{suggestion(name, known)} "
-                f"It can hold {listing(known)}."
-            )
-    return held, {c: _covariate_value(c, numbers) for c in layout.covariates}
+def treatments_with(grid: Grid, roles: Roles) -> list[Factor]:
+    """The compared factors, and those that interact with them and are no blocks."""
+    return [
+        factor
+        for factor in grid.layout.factors
+        if factor in roles.compared
+        or (
+            interacts(grid, factor, roles.compared)
+            and factor not in roles.blocks
+            and factor is not roles.named_block
+            and grid.parents[factor].isdisjoint(roles.blocks)
+        )
+    ]
 
 
-def _covariate_value(covariate: Covariate, numbers: dict[str, Array]) -> Array:
-    direct = numbers.get(covariate.name, numbers.get(covariate.column or ""))
-    if direct is not None and covariate.values.shape[1] == 1:
-        return direct.reshape(1, 1)
-    given = {name: [float(numbers[name])] for name in covariate.variables if name in numbers}
-    if not given and direct is None:
-        return covariate.values.mean(axis=0, keepdims=True)
-    problem = (
-        f"{covariate.name} cannot be evaluated from at=. Give a value in its domain for each "
-        f"of {listing(covariate.variables)}, or make it a column of the data and refit."
+def treatment_factors(grid: Grid, block: BlockArgument = None) -> tuple[Factor, ...]:
+    """All the factors that an experiment is about, for a table or a report that covers it.
+
+    A doubtful name, such as period or year, counts where it interacts with a treatment and the
+    trial has real blocks that cut across it.
+    """
+    named = _named_block(grid.layout, block)
+    free = [f for f in grid.layout.factors if f is not named and f.size > 1]
+    plain = [factor for factor in free if not is_blocking_name(factor.column)]
+    sure = [factor for factor in grid.layout.all_factors if is_block_name(factor.column)]
+    sure += [named] if named else []
+    nests = {parent for factor in sure for parent in grid.parents.get(factor, ())}
+    return tuple(
+        factor
+        for factor in free
+        if factor in plain
+        or (
+            bool(sure or block is False or grid.layout.random)
+            and factor not in (*sure, *nests)
+            and not grid.parents[factor]
+            and interacts(grid, factor, plain)
+        )
     )
-    try:
-        with np.errstate(all="ignore"):
-            value = np.asarray(covariate.evaluate(pd.DataFrame(given)), float).reshape(1, -1)
-    except Exception as error:  # the formula's own code may raise anything
-        raise SpecresError(problem) from error
-    if value.shape[1] != covariate.values.shape[1] or not np.isfinite(value).all():
-        raise SpecresError(problem)
-    return value

@@ -4,27 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._errors import SpecresError, listing
-from .._levels import Levels
+from .._errors import NoSpecificError, SpecresError, listing
 from .._typing import Array
-from ..design.grid import Points, find
-from ..design.layout import Factor, cell_labels, occurring_cells
-from ..numerics.linear.clustered import ClusteredVariance
+from ..design.layout import is_nested, occurring_cells
+from ..numerics.linear.clustered import ClusteredVariance, TreatedClusters
 from ..numerics.linear.least_squares import averaging_matrix
-from ..numerics.linear.specific import (
-    BlockEstimates,
-    Estimator,
-    IndependentMeans,
-    PlotVariances,
-)
+from ..numerics.linear.specific import BlockEstimates, Estimator, IndependentMeans, PlotVariances
+from .block_table import BlockTable
+from .question import Question
 from .roles import interacts
-
-if TYPE_CHECKING:
-    from .trial import Trial
 
 
 @dataclass(frozen=True)
@@ -47,141 +38,121 @@ def welch_error(nobs: Array, summarise: Callable[[Array], Array]) -> SpecificErr
     )
 
 
-def specific_error(trial: Trial) -> SpecificError:
-    blocks = trial.roles.blocks
+def specific_error(question: Question, block_table: Callable[[], BlockTable]) -> SpecificError:
+    fitted, blocks = question.fitted, question.roles.blocks
+    if fitted.layout.random:
+        return _with_random_terms(question)
     if len(blocks) > 1:
         # The innermost has the most levels, and so the most degrees of freedom.
-        finest = max(blocks, key=lambda block: len(trial.grid.parents[block]))
-        raise SpecresError(
+        finest = max(blocks, key=lambda block: len(fitted.grid.parents[block]))
+        raise (NoSpecificError if fitted.method else SpecresError)(
             f"The block is ambiguous: a specific error is a variance among blocks, and these "
             f"could be {listing(block.column for block in blocks)}. Pass "
             f"block={finest.column!r} or another of them, or block=False for none."
         )
     if not blocks:
-        return _without_blocks(trial)
-    table = trial.block_table
-    if len(table.blocks) < 2:
+        return _without_blocks(question)
+    model, size = fitted.model, len(question.targets.levels)
+    cluster, _ = occurring_cells(fitted.grid.closure(blocks), model.n)
+    if (count := cluster.max() + 1) < 2:
         raise SpecresError(
             f"There is only one block ({blocks[0].column}), and a specific error is a variance "
             "among blocks. Pass block=False to use the variance within each level."
         )
-    model, size, count = trial.model, len(trial.levels), len(table.blocks)
-    one_plot_each = model.n == size * count and not table.missing.any() and not trial.roles.at
-    complete = one_plot_each and model.df_resid == (size - 1) * (count - 1)
-    if trial.strata.involves_block or (complete and not model.layout.covariates):
-        return _among_blocks(trial, table)
-    return _clustered(trial, blocks[0])
+    plain = not (question.roles.at or model.layout.covariates or fitted.method)
+    complete = plain and model.n == size * count and model.df_resid == (size - 1) * (count - 1)
+    if question.strata.involves_block or (complete and not block_table().missing.any()):
+        return _among_blocks(question, block_table())
+    return _clustered(question, cluster, blocks[0].column)
 
 
-def _without_blocks(trial: Trial) -> SpecificError:
-    model, roles, nobs = trial.model, trial.roles, trial.targets.nobs
-    solver, layout = model.solver, model.layout
-    only_treatments = set(layout.factors) <= set(
-        trial.grid.with_implied(trial.targets.points).codes
+def _with_random_terms(question: Question) -> SpecificError:
+    clusters, named = question.clusters, question.roles.named_block
+    if clusters is None:
+        across = f"the levels of {named.column}" if named else "each other and across any blocks"
+        raise NoSpecificError(
+            f"The random terms ({', '.join(t.name for t in question.fitted.layout.random)}) cut "
+            f"across {across}, which leaves no independent sets of plots to take a specific error "
+            f"from. Use error='pooled'{', or leave out block=' if named else ''}; variance_by= in "
+            "fit_trial allows for unequal variances."
+        )
+    if not clusters.are_treated:
+        return _clustered(question, clusters.of_plot, clusters.title)
+    whitened = question.fitted.whitened(question.functions, clusters.of_plot)
+    level = occurring_cells(question.roles.compared, len(clusters.of_plot))[0]
+    estimator = TreatedClusters(
+        clusters.of_plot, level, whitened.own, whitened.shared, whitened.loadings
     )
-    if only_treatments and solver.rank == len(nobs) and not layout.covariates and not roles.at:
-        average = averaging_matrix(trial.targets.plot_level, len(nobs))
+    return SpecificError(
+        f"each level's own variance among its {clusters.title} units (CR2, Satterthwaite df)",
+        estimator,
+        lambda y: estimator.summarise(whitened.residuals(y)),
+    )
+
+
+def _without_blocks(question: Question) -> SpecificError:
+    fitted, roles, targets = question.fitted, question.roles, question.targets
+    solver, layout, nobs = fitted.model.solver, fitted.layout, targets.nobs
+    only_treatments = set(layout.factors) <= set(fitted.grid.with_implied(targets.points).codes)
+    one_way = only_treatments and solver.rank == len(nobs) and not (layout.covariates or roles.at)
+    by = layout.variance_by
+    if one_way and (by is None or is_nested(targets.plot_level, by.codes)):
+        average = averaging_matrix(targets.plot_level, len(nobs))
         return welch_error(
             nobs, lambda y: (average @ solver.residuals(y).T ** 2).T / np.maximum(nobs - 1, 1)
         )
     factors = [
         factor
         for factor in layout.factors
-        if factor in roles.compared or interacts(trial.grid, factor, roles.compared)
+        if factor in roles.compared or interacts(fitted.grid, factor, roles.compared)
     ]
-    cell, _ = occurring_cells(factors, model.n)
+    cell, _ = occurring_cells(factors, solver.n)
     order = np.argsort(cell, kind="stable")
-    share = solver.residual_share[order]
-    loadings = solver.indicators[order] @ (solver.root @ trial.coordinates.T)
+    whitened = fitted.whitened(question.functions, np.arange(solver.n))
+    share = whitened.residual_share()[order]
     scale = 1 / np.sqrt(np.where(share > 0, share, np.inf))
+    starts = np.flatnonzero(np.diff(cell[order], prepend=-1))
     return SpecificError(
         f"each {' x '.join(f.column for f in factors)} cell's own variance (HC2, Satterthwaite df)",
-        PlotVariances(loadings, share, np.flatnonzero(np.diff(cell[order], prepend=-1))),
-        lambda y: solver.residuals(y)[..., order] * scale,
+        PlotVariances(whitened.loadings[order], share, starts),
+        lambda y: whitened.residuals(y)[..., order] * scale,
     )
 
 
-def _clustered(trial: Trial, block: Factor) -> SpecificError:
-    solver = trial.model.solver
-    cluster, _ = occurring_cells(trial.grid.closure([block]), solver.n)
-    plots = np.split(np.argsort(cluster, kind="stable"), np.cumsum(np.bincount(cluster))[:-1])
-    estimator = ClusteredVariance(
-        [solver.indicators[rows] @ solver.root for rows in plots], trial.coordinates
-    )
-
-    def summarise(y: Array) -> Array:
-        residuals = solver.residuals(y)
-        return estimator.summarise([residuals[..., rows] for rows in plots])
-
+def _clustered(question: Question, cluster: Array, title: str) -> SpecificError:
+    whitened = question.fitted.whitened(question.functions, cluster)
+    estimator = ClusteredVariance(cluster, whitened.own, whitened.shared, whitened.loadings)
+    residuals = whitened.residuals
     return SpecificError(
-        f"clustered by {block.column} (CR2, Bell-McCaffrey df)",
+        f"clustered by {title} (CR2, Bell-McCaffrey df)",
         estimator,
-        summarise,
+        lambda y: estimator.summarise(residuals(y)),
         has_blocks=True,
     )
 
 
-def _among_blocks(trial: Trial, table: BlockTable) -> SpecificError:
-    size, count, pooled = len(trial.levels), len(table.blocks), trial.pooled
-    variances = np.diag(trial.cov)
-    balanced = np.allclose(trial.cov, np.diag(np.full(size, variances[0])), 0, 1e-9 * variances[0])
+def _among_blocks(question: Question, table: BlockTable) -> SpecificError:
+    size, count, strata = len(question.targets.levels), len(table.blocks), question.strata
+    covariance, pooled = question.estimates.covariance, strata.pooled_error()
+    variances = covariance.variances
+    independent = covariance.is_compact and not covariance.shared.size
     partitions = (
-        balanced
+        np.ptp(variances) <= 1e-9 * variances[0]
+        and (
+            independent or np.allclose(covariance.dense, np.diag(variances), 0, 1e-9 * variances[0])
+        )
         and len(table.starts) == 1
-        and len(trial.strata.shares) == 1
+        and len(strata.shares) == 1
         and pooled is not None
         and pooled.df == (size - 1) * (count - 1)
         and not table.missing.any()
     )
     notes = ("A block that lacks a plot of a contrast is left out of that contrast's error.",)
     return SpecificError(
-        f"variance of the estimates from each {trial.roles.blocks[0].column}",
+        f"variance of the estimates from each {question.roles.blocks[0].column}",
         BlockEstimates(table.missing, table.weights > 0, table.starts),
         lambda y: np.nan_to_num(table.values(y)) * table.weights,
         count - 1 if partitions else None,
         has_blocks=True,
         notes=notes if table.missing.any() else (),
     )
-
-
-class BlockTable:
-    """Each level's value in each block: its adjusted mean there, plus its plots' residual."""
-
-    def __init__(self, trial: Trial) -> None:
-        model, grid, targets = trial.model, trial.grid, trial.targets
-        self._solver, size = model.solver, len(trial.levels)
-        block = trial.roles.blocks[0]
-        factors = grid.closure([block])
-        points = grid.spread(grid.with_implied(targets.points), factors)
-        keys, first, row = np.unique(points.keys(factors), return_index=True, return_inverse=True)
-        cells = {factor: points.codes[factor][first] for factor in factors}
-        shown = {f: codes for f, codes in cells.items() if (block, f) not in grid.implied}
-        self.blocks = Levels(cell_labels(shown), [factor.column for factor in shown])
-        self.starts = np.flatnonzero(np.diff(keys // block.size, prepend=-1))
-        self.weights = np.zeros((len(keys), size))
-        self.weights[row, points.target] = points.weight
-
-        plots = Points.at({factor: factor.codes for factor in factors}, model.n)
-        plot_row = find(keys, plots.keys(factors))
-        inside = (plot_row >= 0) & (targets.plot_level >= 0)
-        plot_cell = np.where(inside, plot_row * size + targets.plot_level, -1)
-        occupied = np.unique(plot_cell[inside])
-        codes = {factor: values[occupied % size] for factor, values in targets.points.codes.items()}
-        codes |= {factor: values[occupied // size] for factor, values in cells.items()}
-        functions, estimable = model.functions(
-            Points.at(codes, len(occupied)), len(occupied), trial.roles.covariates
-        )
-        self._cells, self._functions = occupied[estimable], functions[estimable]
-        self._average = averaging_matrix(find(occupied, plot_cell), len(occupied))[estimable]
-        self.missing = self.weights > 0
-        self.missing.flat[self._cells] = False
-
-    def values(self, y: Array) -> Array:
-        """(..., blocks, levels); NaN where a level has no plot in a block."""
-        solver = self._solver
-        coordinates = solver.coordinates(y)
-        residuals = y - solver.fitted(coordinates)
-        values = np.full((*y.shape[:-1], self.weights.size), np.nan)
-        found = self._functions @ (solver.root @ coordinates.T) + self._average @ residuals.T
-        values[..., self._cells] = found.T
-        return values.reshape(*y.shape[:-1], *self.weights.shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,8 @@ from scipy import sparse
 
 from .._errors import SpecresError, listing
 from .._typing import Array
-from ..design.layout import Term
+from ..design.layout import Factor, Term
 from ..fitting.linear import LinearModel
-from .roles import Roles
 
 RESIDUAL = "Residual"
 
@@ -26,23 +26,29 @@ class PooledError:
 class Strata:
     """A treatment term is tested against the smallest term that holds both it and the block."""
 
-    def __init__(self, model: LinearModel, roles: Roles, functions: sparse.csr_matrix) -> None:
+    def __init__(
+        self,
+        model: LinearModel,
+        blocks: Collection[Factor],
+        compared: Collection[Factor] = (),
+        functions: sparse.csr_matrix | None = None,
+    ) -> None:
         self._model = model
         terms = model.layout.terms
         self._inside = {term: set(model.factors_of[term]) for term in terms}
         self._random = [
             term
             for term in terms
-            if not term.covariates and not self._inside[term].isdisjoint(roles.blocks)
+            if not term.covariates and not self._inside[term].isdisjoint(blocks)
         ]
         self.error_of = {term: self._error_term(term) for term in terms}
         # Each stratum's share (None: the residual's) in the variance of a difference.
         self.shares: dict[Term | None, float] = {None: 1.0}
         self.is_poolable = True
-        treatments = set(model.grid.closure(roles.compared))
+        treatments = set(model.grid.closure(compared))
         self.involves_block = any(treatments & self._inside[term] for term in self._random)
         if self.involves_block:
-            self._share_out(roles, functions)
+            self._share_out(compared, functions)
 
     def _error_term(self, term: Term) -> Term | None:
         if term in self._random or term.covariates:
@@ -68,7 +74,7 @@ class Strata:
             if any(self._inside[term] < self._inside[other] for other in self._random)
         ]
 
-    def _share_out(self, roles: Roles, functions: sparse.csr_matrix) -> None:
+    def _share_out(self, compared: Collection[Factor], functions: sparse.csr_matrix) -> None:
         parts = {}
         for term in self._inside:
             part = self._model.term_part(functions, term)
@@ -81,7 +87,7 @@ class Strata:
         variances = {error: float((part**2).sum()) for error, part in strata.items()}
         self.shares = {error: v / sum(variances.values()) for error, v in variances.items()}
         # In a slice every difference mixes the strata alike; among cells they do not.
-        alike = all(set(roles.compared) <= self._inside[term] for term in involved)
+        alike = all(set(compared) <= self._inside[term] for term in involved)
         within_blocks = any(term in self._random for term in involved)
         self.is_poolable = (len(strata) == 1 or alike) and not within_blocks
         self.involves_block = within_blocks or list(strata) != [None]

@@ -65,7 +65,7 @@ class Summary(Comparison):
                 f"df_resid={df_resid!r} must be a finite number of at least 1: the residual "
                 "degrees of freedom."
             )
-        summary.residual = summary.pooled = PooledError(RESIDUAL, float(mse), float(df_resid))
+        summary.residual = PooledError(RESIDUAL, float(mse), float(df_resid))
         return summary
 
     @classmethod
@@ -85,7 +85,7 @@ class Summary(Comparison):
             raise SpecresError("All variances are zero, so there is no error to test against.")
         summary._variances = values
         error = PooledError(RESIDUAL, float(df @ values / df.sum()), float(df.sum()))
-        summary.residual = summary.pooled = error
+        summary.residual = error
         return summary
 
     def term_tests(self) -> list[TermTest]:

@@ -1,4 +1,4 @@
-"""A fit, understood: its roles, adjusted means and error terms."""
+"""A fit, asked about one treatment: its roles, adjusted means and error terms."""
 
 from __future__ import annotations
 
@@ -9,27 +9,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import warn
+from .._errors import SpecresError, warn
 from .._typing import Array
-from ..design.grid import Grid
 from ..design.layout import Factor, Term
-from ..design.reading import read_layout
-from ..fitting.linear import LinearModel
-from ..numerics.linear.covariance import Covariance
+from ..fitting.fit import fitted_of
+from ..numerics.linear.specific import Weights
+from .block_table import BlockTable, cluster_values
 from .caveats import caveats
+from .clusters import find_clusters
 from .comparison import Comparison, TermTest
 from .means import adjusted_means, find_targets
-from .roles import (
-    AtArgument,
-    BlockArgument,
-    FactorArgument,
-    assign_roles,
-)
-from .specific import BlockTable, SpecificError, specific_error
+from .plot_names import read_plot_names
+from .question import Question
+from .random_advice import random_call
+from .roles import AtArgument, BlockArgument, FactorArgument, assign_roles
+from .specific import SpecificError, specific_error
 from .strata import RESIDUAL, PooledError, Strata
+from .terms import TermTable, term_test
 
 
 class Trial(Comparison):
+    """The errors are the fit's own, unless a fixed term with the block is an error stratum."""
+
     def __init__(
         self,
         fit: Any,
@@ -40,33 +41,44 @@ class Trial(Comparison):
         suits: Callable[[Factor], bool] | None = None,
         check_size: Callable[[int], None] | None = None,
     ) -> None:
-        layout = read_layout(fit)
-        self.grid = Grid(layout)
-        self.roles = assign_roles(self.grid, factor, block, at, suits)
-        self.targets = find_targets(self.grid, self.roles)
-        self.levels, self.nobs = self.targets.levels, self.targets.nobs
+        fitted, block = read_plot_names(fitted_of(fit), factor, block, at)
+        self.fitted, self.model, self.grid = fitted, fitted.model, fitted.grid
+        self.roles = roles = assign_roles(self.grid, factor, block, at, suits)
+        targets = find_targets(self.grid, roles)
         if check_size is not None:
-            check_size(len(self.levels))
-        self.model = model = LinearModel(layout, self.grid)
-        functions, mean_notes = adjusted_means(model, self.roles, self.targets)
-        self.coordinates = functions @ model.solver.root
-        self.centred = self.coordinates @ model.coordinates
-        self.covariance = Covariance(np.zeros(len(self.levels)), self.coordinates)
-        self.offset, self.noise = model.offset, model.noise
-        self.response = layout.response_title
-        self.strata = Strata(model, self.roles, functions)
-        self.residual = PooledError(RESIDUAL, model.ss_resid / model.df_resid, model.df_resid)
-        self.pooled = self.strata.pooled_error()
+            check_size(len(targets.levels))
+        self.targets, functions = adjusted_means(self.model, roles, targets)
+        self.strata = Strata(self.model, roles.blocks, roles.compared, functions)
+        if fitted.layout.variance_by and any(self.strata.error_of.values()):
+            raise SpecresError(
+                "With variance_by=, an error stratum must be a random term. Use "
+                f"{random_call(self.grid, roles.blocks)}, or pass block=False if it is none."
+            )
+        self._estimates = estimates = fitted.estimates(functions)
+        clusters = find_clusters(self.grid, roles) if fitted.layout.random else None
+        self.question = Question(
+            fitted, roles, self.targets, functions, estimates, self.strata, clusters
+        )
+        self.levels, self.nobs = self.targets.levels, self.targets.nobs
+        self.centred, self.covariance = estimates.values, estimates.covariance
+        self.offset, self.noise = self.model.offset, self.model.noise
+        self.response, self.slice_title = fitted.layout.response_title, roles.slice_title
+        self.residual = PooledError(RESIDUAL, fitted.scale, fitted.df_resid)
+        self.has_pooled_error, self.stated_error = self.strata.is_poolable, fitted.stated_error
+        self._stratum = self.strata.pooled_error() if self.strata.involves_block else None
         self.own_term, self.treatment_row = self._find_treatment_row()
+        self._terms = TermTable(fitted, self.strata, roles.blocks)
         self.facts = tuple(self._facts())
-        remarks, self.warnings = caveats(self)
-        for message in self.warnings:
+        remarks, doubts = caveats(self.question)
+        self.warnings = (*fitted.warnings, *doubts)
+        for message in doubts:
             warn(message)
         self.notes = (
-            *layout.notes,
+            *fitted.layout.notes,
+            *fitted.notes,
             *self.targets.notes,
-            *mean_notes,
             *remarks,
+            *self._terms.notes(self.own_term),
             *self.warnings,
         )
 
@@ -83,26 +95,61 @@ class Trial(Comparison):
             name += f" at {self.roles.slice_title}"
         return None, f"{name}, all levels" if any(name == term.name for term in terms) else name
 
+    @property
+    def pooled(self) -> PooledError | None:
+        return self._stratum if self.strata.involves_block else self._overall.error
+
+    def require_pooled(self) -> PooledError:
+        if self.has_pooled_error:
+            return super().require_pooled()
+        raise SpecresError(
+            f"The levels of {self.levels.title} span two error strata (some differences are "
+            "between whole plots, others within them), so they have no one pooled error. "
+            "Compare one factor within a level of the other with at=; use error='specific' in "
+            "PairwiseComparisons or SpecificResidueANOVA; or give each pair its right error "
+            f"with {random_call(self.grid, self.roles.blocks)}."
+        )
+
+    def pooled_scale(self) -> float:
+        return super().pooled_scale() if self.strata.involves_block else self.fitted.scale
+
+    def pooled_spread(self, weights: Weights) -> tuple[Array, Array | float]:
+        if self.strata.involves_block:
+            return super().pooled_spread(weights)
+        return self.unit_variances(weights) * self.fitted.scale, self._estimates.df(weights)
+
+    def pooled_mean_df(self) -> Array:
+        if self.strata.involves_block:
+            return super().pooled_mean_df()
+        return np.zeros(len(self.levels)) + self._estimates.df(None)
+
+    def pooled_test(self, name: Any, basis: Array) -> TermTest:
+        if self.strata.involves_block:
+            return super().pooled_test(name, basis)
+        return term_test(self.fitted, name, self._estimates.joint(basis))
+
+    @cached_property
+    def _overall(self) -> TermTest:
+        test = self._estimates.overall()
+        if self.strata.involves_block:
+            return TermTest(self.treatment_row, test.df, test.sum_sq, self._stratum)
+        return term_test(self.fitted, self.treatment_row, test)
+
+    def treatment_test(self) -> TermTest:
+        return self._overall
+
     def term_tests(self) -> list[TermTest]:
-        model = self.model
-        tests = [
-            self.treatment_test()
-            if term is self.own_term
-            else TermTest(
-                term.name,
-                model.df(term),
-                float(model.sum_sq(term, model.coordinates)),
-                self.strata.term_error(term) if model.is_testable(term) else None,
-            )
-            for term in model.layout.terms
-        ]
-        return tests if self.own_term else [*tests, self.treatment_test()]
+        terms, own = self.model.layout.terms, self.own_term
+        tests = [self._overall if term is own else self._terms.row(term) for term in terms]
+        return [*tests, *self._terms.added_rows(), *([] if own else [self._overall])]
 
     @cached_property
     def block_table(self) -> BlockTable:
-        return BlockTable(self)
+        return BlockTable(self.model, self.roles, self.targets)
 
     def block_values(self) -> pd.DataFrame | None:
+        if self.fitted.method:
+            return cluster_values(self.question)
         if not self.roles.blocks:
             return None
         table = self.block_table
@@ -110,20 +157,25 @@ class Trial(Comparison):
 
     @cached_property
     def _specific(self) -> tuple[SpecificError, Array]:
-        error = specific_error(self)
+        error = specific_error(self.question, lambda: self.block_table)
         return error, error.summarise(self.model.y)
 
     def specific(self) -> tuple[SpecificError, Array]:
         return self._specific
 
     def _facts(self) -> list[tuple[str, str]]:
+        layout, clusters = self.fitted.layout, self.question.clusters
         blocks = [f"{block.column} ({block.size} levels)" for block in self.roles.blocks]
-        facts = [
-            ("Response", self.response),
-            ("Treatment", f"{self.levels.title} ({len(self.levels)} levels)"),
-            ("Block", ", ".join(blocks) or "none"),
-        ]
-        return [*facts, ("At", self.roles.slice_title)] if self.roles.at else facts
+        if clusters and not clusters.are_treated:
+            blocks = [f"{clusters.title} ({clusters.size} levels)"]
+        facts = {
+            "Response": self.response,
+            "Treatment": f"{self.levels.title} ({len(self.levels)} levels)",
+            "Block": ", ".join(blocks) or ("" if layout.random else "none"),
+            "Random": ", ".join(term.name for term in layout.random),
+            "At": self.slice_title,
+        }
+        return [(name, value) for name, value in facts.items() if value]
 
 
 def understand(

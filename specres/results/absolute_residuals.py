@@ -14,7 +14,7 @@ from .._typing import Array
 from ..design.layout import Layout
 from ..design.spelling import canonical
 from ..display.view import Table, View
-from ..fitting.linear import LinearModel
+from ..fitting.linear import Solution
 from ..model.residuals import (
     Grouping,
     absolute_anova,
@@ -191,9 +191,7 @@ def _table(names: list[str], df: Array, sums: Array, df_resid: float, rest: floa
     return table.frame(with_df=False)
 
 
-def _anova_tables(
-    model: LinearModel, anova: AbsoluteAnova, exact: Array
-) -> dict[str, pd.DataFrame]:
+def _anova_tables(model: Solution, anova: AbsoluteAnova, exact: Array) -> dict[str, pd.DataFrame]:
     names, residuals = [term.name for term in model.layout.terms], model.residuals[None]
     sums, rest = anova.sums_of_squares(residuals)
     kirton = _table(names, anova.df, sums[0], anova.df_resid, rest[0])
@@ -209,7 +207,7 @@ def _anova_tables(
 
 
 def _level_table(
-    model: LinearModel, grouping: Grouping, search: Discrepancy, statistic: Array, pvalues: Array
+    model: Solution, grouping: Grouping, search: Discrepancy, statistic: Array, pvalues: Array
 ) -> pd.DataFrame:
     nobs = grouping.total(np.ones(model.n))
     tests = np.full((len(nobs), 2), np.nan)

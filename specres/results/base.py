@@ -84,6 +84,8 @@ class Anova:
 
 
 def pooled_facts(comparison: Comparison) -> tuple[tuple[str, str], ...]:
+    if comparison.stated_error:
+        return (("Pooled error", comparison.stated_error),)
     error = comparison.pooled
     if error is None:
         return ()

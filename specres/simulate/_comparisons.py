@@ -27,7 +27,8 @@ def _analyse(trial: Trial, y: Array) -> tuple[Array, Array, Array]:
     solver = trial.model.solver
     coordinates = solver.coordinates(y)
     ss_resid = ((y - solver.fitted(coordinates)) ** 2).sum(axis=1)
-    return coordinates @ trial.coordinates.T, *trial.strata.pooled(coordinates, ss_resid)
+    means = (trial.question.functions @ solver.effects(coordinates)).T
+    return means, *trial.strata.pooled(coordinates, ss_resid)
 
 
 def contrast_rates(

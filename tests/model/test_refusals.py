@@ -99,7 +99,10 @@ def test_empty_cells():
     data = r_trial("factorial").query("not (a == 'a2' and b == 'b1')")
     fit = ols("y ~ a * b", data).fit()
     refused(r"not estimable for 'a2'.*empty cells, \('a2', 'b1'\)", fit, factor="a")
-    refused("not estimable for 'a2'", fit, factor="a", at={"b": "b1"})
+    sliced = sr.PairwiseComparisons(fit, factor="a", at={"b": "b1"})
+    assert has_note(sliced, "no plots at b = b1: a 'a2'")
+    wanted = data.query("b == 'b1'").groupby("a")["y"].mean()
+    assert_allclose(sliced.groups["mean"].sort_index(), wanted)
     cells = sr.PairwiseComparisons(fit, factor=["a", "b"])
     assert has_note(cells, "('a2', 'b1')")
     assert_allclose(cells.groups["mean"].sort_index(), data.groupby(["a", "b"])["y"].mean())
@@ -109,7 +112,7 @@ def test_empty_cells():
 def test_a_lost_whole_plot_still_lets_subplots_be_compared():
     data = r_trial("split").query("not (whole == 'w1' and block == 'r1')")
     fit = ols(SPLIT_PLOT, data).fit()
-    refused("not estimable for 'w1'.*average the plots", fit, factor="whole")
+    refused("not estimable for 'w1'.*Make it random", fit, factor="whole")
     table = sr.HomogeneousGroups(fit, factor="sub").summary()
     assert table["F"].isna().to_dict().items() >= {"C(whole)": True, "C(sub)": False}.items()
     result = sr.PairwiseComparisons(fit, factor="sub")
@@ -143,7 +146,7 @@ def test_nested_levels_are_compared_within_their_group():
 def test_no_replication():
     refused("no residual degrees of freedom", block_fit(formula="y ~ C(trt) * C(block)"))
     refused("only one block", block_fit(blocks=1))
-    refused("needs two", block_fit(1), factor="trt")
+    refused("only one trt", block_fit(1), factor="trt")
     one_block = ols(BLOCKS, block_trial().assign(block=1)).fit()
     with pytest.raises(sr.SpecresError, match="only one block"):
         sr.SpecificResidueANOVA(one_block, PAIR)

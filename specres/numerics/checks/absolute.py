@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._typing import Array
-from ..linear.least_squares import LeastSquares, averaging_matrix
+from ..linear.least_squares import Hypothesis, LeastSquares, averaging_matrix
 
 
 class AbsoluteAnova:
     """The design's own analysis of variance, applied to the absolute residuals."""
 
-    def __init__(self, solver: LeastSquares, hypotheses: Sequence[Array]) -> None:
+    def __init__(self, solver: LeastSquares, hypotheses: Sequence[Hypothesis]) -> None:
         self._solver, self._hypotheses = solver, hypotheses
-        self.df = np.array([hypothesis.shape[1] for hypothesis in hypotheses])
+        self.df = np.array([hypothesis.df for hypothesis in hypotheses])
         self.df_resid = solver.n - solver.rank
         self.shrinkage = self.df_resid / solver.n  # Federer's f_c
 
@@ -23,7 +23,7 @@ class AbsoluteAnova:
         """trials x terms, and the remainder of each trial."""
         sizes = np.abs(residuals)
         coordinates = self._solver.coordinates(sizes)
-        terms = np.column_stack([((coordinates @ h) ** 2).sum(axis=1) for h in self._hypotheses])
+        terms = np.column_stack([h.sum_sq(coordinates) for h in self._hypotheses])
         remainder = ((sizes - self._solver.fitted(coordinates)) ** 2).sum(axis=1)
         return terms, np.where(remainder > 1e-20 * (sizes**2).sum(axis=1), remainder, 0.0)
 

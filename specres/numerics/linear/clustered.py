@@ -1,45 +1,48 @@
-"""The cluster-robust variance of a contrast."""
+"""The cluster-robust variance CR2, with its degrees of freedom (Bell and McCaffrey 2002).
+
+Let H be the hat matrix, e the residuals and a the weights that a contrast gives the plots. Block
+j scores ``p_j' e_j``, where ``p_j = (I - H_jj)^(-1/2) a_j``. Under equal variances the scores
+have the covariance ``G_jk = [j = k] p_j' p_j - p_j' H_jk p_k``, and df = tr(G)^2 / tr(G^2).
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
+from scipy import sparse
 
 from ..._typing import Array
-from .least_squares import chunks
+from .least_squares import chunks, indicator_matrix, span
 from .specific import Estimator, Pairs, Weights, ratio
 
 
 class ClusteredVariance(Estimator):
-    """CR2 with Bell and McCaffrey's degrees of freedom. `data` comes from `summarise`.
+    """`data` comes from `summarise`.
 
-    A block's rows of the orthonormal model basis are decomposed once, in the smaller of their
-    two dimensions, so no matrix of plots x plots arises.
+    The model's orthonormal basis is ``[own, shared]``: `own` (plots x absorbed levels) has at
+    most one entry in a row, and `shared` is plots x r. `loadings` is plots x levels.
     """
 
-    def __init__(self, blocks: Sequence[Array], means: Array) -> None:
-        self._means = means  # levels x coordinates
-        self._adjusters, directions, leverages = [], [], []
-        for rows in blocks:
-            leverage, direction = _leverages(rows)
-            # A direction with leverage 1 leaves no residual, hence the pseudo-inverse.
-            seen = leverage < 1 - 1e-9
-            self._adjusters.append(rows @ (direction[:, seen] / np.sqrt(1 - leverage[seen])))
-            directions.append(direction[:, seen])
-            leverages.append(leverage[seen])
-        self._edges = np.cumsum([0, *map(len, leverages)])
-        self._directions, self._leverage = np.hstack(directions), np.concatenate(leverages)
-        self._projected = self._directions.T @ means.T
-        self.starts, self.n_units = np.zeros(1, dtype=int), len(blocks)
+    def __init__(
+        self, cluster: Array, own: sparse.csr_matrix, shared: Array, loadings: Array
+    ) -> None:
+        self._order = np.argsort(cluster, kind="stable")
+        self._edges = np.concatenate([[0], np.cumsum(np.bincount(cluster))])
+        self._own, self._shared = own[self._order], shared[self._order]
+        self.starts, self.n_units = np.zeros(1, dtype=int), len(self._edges) - 1
+        self._exact = loadings.T @ loadings
+        self._adjusted = loadings[self._order]
+        for rows in map(self._plots, range(self.n_units)):
+            self._adjusted[rows] = _adjust(
+                self._own[rows], self._shared[rows], self._adjusted[rows]
+            )
 
-    def _own(self, block: int) -> slice:
+    def _plots(self, block: int) -> slice:
         return slice(self._edges[block], self._edges[block + 1])
 
-    def summarise(self, residuals: Sequence[Array]) -> Array:
-        """(..., blocks, levels), from each block's residuals."""
-        each = enumerate(zip(residuals, self._adjusters, strict=True))
-        return np.stack([e @ a @ self._projected[self._own(j)] for j, (e, a) in each], axis=-2)
+    def summarise(self, residuals: Array) -> Array:
+        """(..., blocks, levels), from (..., plots)."""
+        ordered, blocks = residuals[..., self._order], map(self._plots, range(self.n_units))
+        return np.stack([ordered[..., rows] @ self._adjusted[rows] for rows in blocks], axis=-2)
 
     def scores(self, data: Array, weights: Weights) -> Array:
         return data @ weights
@@ -57,50 +60,97 @@ class ClusteredVariance(Estimator):
         return self._bell_mccaffrey(orthonormal, jointly=True)[0]
 
     def _bell_mccaffrey(self, weights: Weights, jointly: bool) -> Array:
-        """tr(G)^2 / tr(G^2), G being the covariance of the scores under equal variances.
-
-        `jointly` adds up the contrasts' G first, which gives every basis of a subspace the
-        same answer.
-        """
-        size = weights.shape[1]
-        parts = [slice(0, size)] if jointly else chunks(size, len(self._leverage))
+        """`jointly` adds up the contrasts' G first, so that every basis of a subspace agrees."""
+        pairwise = isinstance(weights, Pairs)
+        adjusted = self._adjusted if pairwise else self._adjusted @ weights
 
         def pooled(by_contrast: Array) -> Array:
-            return by_contrast.sum(axis=-1, keepdims=True) if jointly else by_contrast
+            return by_contrast.sum(keepdims=True) if jointly else by_contrast
 
-        gain = self._leverage / np.sqrt(1 - self._leverage)
-        projected, pairwise = self._projected, isinstance(weights, Pairs)
-        # Pairs pick whole columns, so those should be contiguous.
-        projected = np.asfortranarray(projected) if pairwise else projected @ weights
+        def products(left: Array, right: Array) -> Array:
+            if pairwise:
+                return _of_pairs(left.T @ right, weights)
+            return pooled(np.einsum("ij,ij->j", left, right))
 
-        def select(rows: Array, columns: slice) -> Array:
-            return rows @ weights[:, columns] if pairwise else rows[:, columns]
-
-        trace, square = np.zeros((2, 1 if jointly else size))
-        informative = np.flatnonzero(np.diff(self._edges))
-        for position, block in enumerate(informative.tolist()):
-            own, later = self._own(block), slice(self._edges[block + 1], None)
-            overlap = self._directions[:, later].T @ self._directions[:, own]
-            reach = (projected[own].T @ (gain[later, None] * overlap * gain[own]).T).T
-            starts = self._edges[informative[position + 1 :]] - later.start
-            for columns in parts:
-                into = slice(None) if jointly else columns
-                diagonal = pooled(self._leverage[own] @ select(projected[own], columns) ** 2)
-                trace[into] += diagonal
-                square[into] += diagonal**2
-                if len(starts):
-                    products = select(reach, columns) * select(projected[later], columns)
-                    square[into] += 2 * (pooled(np.add.reduceat(products, starts)) ** 2).sum(axis=0)
+        trace = square = np.zeros(1)
+        for block in range(self.n_units):
+            rows, later = self._plots(block), slice(self._edges[block], None)
+            own, shared, mine = self._own[rows], self._shared[rows], adjusted[rows]
+            reach = np.linalg.multi_dot([self._shared[later], shared.T, mine])
+            reach += self._own[later] @ (own.T @ mine)
+            diagonal = products(mine, mine - reach[: len(mine)])
+            trace, square = trace + diagonal, square + diagonal**2
+            edges, others = self._edges[block + 1 :] - later.start, adjusted[later]
+            if pairwise:
+                each = (slice(*ends) for ends in zip(edges[:-1], edges[1:], strict=True))
+                square += 2 * sum(products(others[part], reach[part]) ** 2 for part in each)
+            elif len(edges) > 1:
+                across = np.add.reduceat(others * reach, edges[:-1])
+                square += 2 * ((across.sum(axis=1, keepdims=True) if jointly else across) ** 2).sum(
+                    0
+                )
+        exact = (
+            _of_pairs(self._exact, weights)
+            if pairwise
+            else products(weights, self._exact @ weights)
+        )
         # The trace falls short of the true variance when part of it leaves no residual.
-        exact = [((self._means.T @ weights[:, columns]) ** 2).sum(axis=0) for columns in parts]
-        blind = trace < (1 - 1e-8) * pooled(np.concatenate(exact))
-        return np.where(blind, np.nan, ratio(trace**2, square))
+        return np.where(trace < (1 - 1e-7) * exact, np.nan, ratio(trace**2, square))
 
 
-def _leverages(rows: Array) -> tuple[Array, Array]:
-    """The non-zero eigenvalues of ``rows.T @ rows``, and their eigenvectors."""
-    wide = len(rows) < rows.shape[1]
-    values, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
-    kept = values > 1e-13
-    values, vectors = values[kept], vectors[:, kept]
-    return values, rows.T @ vectors / np.sqrt(values) if wide else vectors
+class TreatedClusters(ClusteredVariance):
+    """Each cluster holds one level, as a pot does. Each level's clusters estimate a variance on
+    one df less than their number, and these are combined as in Welch's test."""
+
+    def __init__(
+        self, cluster: Array, level: Array, own: sparse.csr_matrix, shared: Array, loadings: Array
+    ) -> None:
+        keys, by_level = np.unique(level * (cluster.max() + 1) + cluster, return_inverse=True)
+        super().__init__(by_level, own, shared, loadings)
+        counts = np.bincount(keys // (cluster.max() + 1))
+        self.starts = np.cumsum(counts) - counts
+        self._df, self._lone = np.maximum(counts - 1.0, 1), loadings[counts[level] == 1]
+        self._scale = np.abs(loadings).max(axis=0) ** 2
+
+    def spread(self, data: Array, weights: Weights) -> tuple[Array, Array]:
+        return Estimator.spread(self, data, weights)
+
+    def group_df(self, weights: Weights) -> Array:
+        blind = ((self._lone @ weights) ** 2).sum(axis=0) > 1e-16 * self._scale.max()
+        return np.where(blind, np.nan, self._df[:, None])
+
+
+def _of_pairs(products: Array, pairs: Pairs) -> Array:
+    own, first, second = np.diag(products), pairs.first, pairs.second
+    return own[first] + own[second] - products[first, second] - products[second, first]
+
+
+def _adjust(own: sparse.csr_matrix, shared: Array, loadings: Array) -> Array:
+    """``(I - own own' - shared shared')^(-1/2) loadings``, for one block's rows.
+
+    ``own own'`` has few distinct eigenvalues. The parts of `shared` in their eigenspaces span
+    all that it disturbs, so only a matrix of that size is decomposed, not one of plots x plots.
+    """
+    if own.nnz:
+        members = indicator_matrix(np.unique(own.indices, return_inverse=True)[1])
+        leverage = members.T @ own.data**2
+        vectors = members @ sparse.diags(np.bincount(members.indices) ** -0.5)
+    else:
+        leverage, vectors = np.zeros(0), sparse.csr_matrix((len(shared), 0))
+    inside = vectors.T @ shared
+    bases, values = [span(shared - vectors @ inside, 1e-10)], [0.0]
+    distinct, first, kind = np.unique(leverage.round(12), return_index=True, return_inverse=True)
+    for i in range(len(distinct)):
+        bases.append(vectors @ span(inside * (kind == i)[:, None], 1e-10))
+        values.append(leverage[first[i]])
+    basis, undisturbed = np.hstack(bases), np.repeat(values, [b.shape[1] for b in bases])
+    turned = basis.T @ shared
+    disturbed, rotation = np.linalg.eigh(np.diag(undisturbed) + turned @ turned.T)
+    change = (rotation * _gain(disturbed)) @ rotation.T - np.diag(_gain(undisturbed))
+    adjusted = loadings + vectors @ ((_gain(leverage) - 1)[:, None] * (vectors.T @ loadings))
+    return adjusted + np.linalg.multi_dot([basis, change, basis.T, loadings])
+
+
+def _gain(leverage: Array) -> Array:
+    """A direction with leverage 1 leaves no residual, hence the pseudo-inverse."""
+    return np.where(leverage < 1 - 1e-9, 1 - leverage, np.inf) ** -0.5

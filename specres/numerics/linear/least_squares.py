@@ -1,12 +1,15 @@
-"""Least squares on a sparse indicator matrix, with rank and estimability.
+"""Least squares on sparse indicators, with one factor absorbed, and with rank and estimability.
 
-The design is ``indicators @ basis``. Working from its small Gram matrix, where statsmodels takes
-an SVD of the tall design, is what lets a 1,000-entry trial be analysed in less time than its fit.
+The design is ``[A, X B]``: A indicates the absorbed factor's levels, X is sparse and B turns its
+columns into free parameters. A'A is diagonal, so only the Gram matrix of X B, swept of A, is
+factorised (Searle 1971, Linear Models, section 7.1). Nothing has the size plots x parameters.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -29,24 +32,42 @@ def averaging_matrix(group: Array, size: int) -> sparse.csr_matrix:
     return sparse.csr_matrix((weights, (group[plots], plots)), shape=(size, len(group)))
 
 
+def indicator_matrix(codes: Array) -> sparse.csr_matrix:
+    """plots x levels, from each plot's level."""
+    size = len(codes)
+    return sparse.csr_matrix((np.ones(size), codes, np.arange(size + 1)), (size, codes.max() + 1))
+
+
+def span(columns: Array, tolerance: float = 1e-8) -> Array:
+    """An orthonormal basis of `columns`, whose lengths are about 1."""
+    if not columns.size:
+        return columns[:, :0]
+    left, values, _ = _svd(columns, full=False)
+    return left[:, values > tolerance]
+
+
+def _svd(matrix: Array, full: bool) -> tuple[Array, Array, Array]:
+    try:
+        return np.linalg.svd(matrix, full)
+    except np.linalg.LinAlgError:  # the faster driver can fail on many equal singular values
+        return linalg.svd(matrix, full, lapack_driver="gesvd")
+
+
 def complement(columns: Array, tolerance: float = 1e-8) -> Array:
     """An orthonormal basis of what is orthogonal to `columns`, whose lengths are about 1."""
     if not columns.size:
         return np.eye(len(columns))
-    try:
-        left, values, _ = np.linalg.svd(columns)
-    except np.linalg.LinAlgError:  # the faster driver can fail on many equal singular values
-        left, values, _ = linalg.svd(columns, lapack_driver="gesvd")
+    left, values, _ = _svd(columns, full=True)
     return left[:, int((values > tolerance).sum()) :]
 
 
-def full_rank_whitener(gram: Array) -> Array | None:
+def full_rank_whitener(gram: Array, size: float = 0.0) -> Array | None:
     """W with ``W.T @ gram @ W = I`` by Cholesky's method, or None unless clearly of full rank."""
     try:
         factor = np.linalg.cholesky(gram)
     except np.linalg.LinAlgError:
         return None
-    if (np.diag(factor) ** 2).min() < 1e-5 * np.diag(gram).max():
+    if (np.diag(factor) ** 2).min(initial=np.inf) < 1e-5 * np.diag(gram).max(initial=size):
         return None
     return invert_upper(factor.T)
 
@@ -64,44 +85,82 @@ def invert_upper(triangle: Array) -> Array:
     return inverse
 
 
-def _whitener_and_null_space(gram: Array) -> tuple[Array, Array]:
-    if (whitener := full_rank_whitener(gram)) is not None:
+def _whitener_and_null_space(gram: Array, size: float) -> tuple[Array, Array]:
+    """`size` is the scale of `gram` before sweeping, which may leave nothing but rounding."""
+    if (whitener := full_rank_whitener(gram, size)) is not None:
         return whitener, np.zeros((len(gram), 0))
     values, vectors = np.linalg.eigh(gram)
-    kept = values > 1e-11 * values[-1]
+    kept = values > 1e-11 * max(values[-1], size)
     return vectors[:, kept] / np.sqrt(values[kept]), vectors[:, ~kept]
 
 
-class LeastSquares:
-    """``indicators @ root`` is an orthonormal basis of the model; "coordinates" are in it.
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    """A subspace of the coordinates: that of `basis`, or all that is orthogonal to it."""
 
-    The first `n_categorical` columns of `basis` hold no covariate. Responses are the last axis
-    of an array, so that many simulated trials are solved at once.
+    basis: Array  # rank x columns, orthonormal
+    is_complement: bool = False
+
+    @property
+    def df(self) -> int:
+        rank, size = self.basis.shape
+        return int(rank - size if self.is_complement else size)
+
+    def sum_sq(self, coordinates: Array) -> Array:
+        inside = coordinates @ self.basis
+        part = coordinates - inside @ self.basis.T if self.is_complement else inside
+        return np.einsum("...i,...i->...", part, part)
+
+    def directions(self) -> Array:
+        """rank x df"""
+        if not self.is_complement:
+            return self.basis
+        return np.linalg.qr(self.basis, mode="complete")[0][:, self.basis.shape[1] :]
+
+
+class LeastSquares:
+    """Coordinates are in an orthonormal basis of the model; effects are weights on `indicators`.
+
+    Both start with one entry for each absorbed level. The first `n_categorical` columns of
+    `basis` hold no covariate. Responses are the last axis of an array, so that many simulated
+    trials are solved at once.
     """
 
-    def __init__(self, indicators: sparse.csr_matrix, basis: Array, n_categorical: int) -> None:
-        self.indicators = indicators
-        self._transposed = indicators.T.tocsr()
-        categorical = basis[:, :n_categorical]
-        gram = categorical.T @ ((self._transposed @ indicators) @ categorical)
-        whitener, null = _whitener_and_null_space(gram)
-        self.root = categorical @ whitener
+    def __init__(
+        self, absorbed: Array, others: sparse.csr_matrix, basis: Array, n_categorical: int
+    ) -> None:
+        counts = np.bincount(absorbed)
+        self.absorbed, self.n_absorbed, self.n = absorbed, len(counts), len(absorbed)
+        self._lengths = np.sqrt(counts)
+        levels = indicator_matrix(absorbed)
+        self.indicators = sparse.hstack([levels, others], "csr")
+        self._transposed = self.indicators.T.tocsr()
+        totals = levels.T @ others
+        self._means = sparse.diags(1 / counts) @ totals  # absorbed levels x other columns
+        categorical, raw = basis[:, :n_categorical], others.T @ others
+        gram = categorical.T @ ((raw - totals.T @ self._means) @ categorical)
+        size = (raw.diagonal() @ categorical**2).max(initial=0)
+        whitener, null = _whitener_and_null_space(gram, size)
+        self.root = self._swept(categorical @ whitener)  # effects x the other coordinates
         if n_categorical < basis.shape[1]:
-            whitener, null = self._add_covariates(basis[:, n_categorical:], whitener, null)
-            self.root = basis @ whitener
-        self.whitener = whitener  # coordinates -> coefficients
+            whitener, null = self._add_covariates(others @ basis[:, n_categorical:], whitener, null)
+            self.root = self._swept(basis @ whitener)
+        self._whitener = whitener  # the other coordinates -> coefficients
         self.null = np.linalg.qr(null)[0] if null.size else null
-        self._aliases = basis @ self.null
-        self.n, self.rank = indicators.shape[0], whitener.shape[1]
+        self._aliases = self._swept(basis @ self.null)
+        self.rank = self.n_absorbed + whitener.shape[1]
 
-    def _add_covariates(self, basis: Array, whitener: Array, null: Array) -> tuple[Array, Array]:
+    def _swept(self, weights: Array) -> Array:
+        """Weights on the other columns, less their mean in each absorbed level."""
+        return np.vstack([-(self._means @ weights), weights])
+
+    def _add_covariates(self, columns: Array, whitener: Array, null: Array) -> tuple[Array, Array]:
         # Covariates can be nearly collinear (a year and its square), and a Gram matrix would
         # square that; so they are swept of the factors and decomposed directly.
-        columns = (self.indicators @ basis).T
-        explained = whitener @ self.coordinates(columns).T
-        triangle = np.linalg.qr(self.residuals(self.residuals(columns)).T, mode="r")
+        explained = whitener @ self.coordinates(columns.T)[:, self.n_absorbed :].T
+        triangle = np.linalg.qr(self.residuals(self.residuals(columns.T)).T, mode="r")
         _, values, rotation = np.linalg.svd(triangle)
-        rank = int((values > 1e-9 * np.sqrt(columns.shape[1])).sum())
+        rank = int((values > 1e-9 * np.sqrt(self.n)).sum())
 
         def extend(old: Array, new: Array) -> Array:
             return np.block([[old, -explained @ new], [np.zeros((len(new), old.shape[1])), new]])
@@ -109,31 +168,72 @@ class LeastSquares:
         return extend(whitener, rotation[:rank].T / values[:rank]), extend(null, rotation[rank:].T)
 
     def coordinates(self, y: Array) -> Array:
-        return (self._transposed @ y.T).T @ self.root
+        return self.coordinates_of((self._transposed @ y.T).T)
+
+    def coordinates_of(self, functions: Any) -> Array:
+        """Rows of weights on the effects, as weights on the coordinates."""
+        own = functions.T[: self.n_absorbed].T
+        own = own.toarray() if sparse.issparse(own) else own
+        return np.concatenate([own / self._lengths, functions @ self.root], axis=-1)
+
+    def effects(self, coordinates: Array) -> Array:
+        """effects x responses"""
+        effects = self.root @ coordinates[..., self.n_absorbed :].T
+        effects[: self.n_absorbed] += (coordinates[..., : self.n_absorbed] / self._lengths).T
+        return effects
 
     def fitted(self, coordinates: Array) -> Array:
-        return (self.indicators @ (self.root @ coordinates.T)).T
+        return (self.indicators @ self.effects(coordinates)).T
+
+    def orthonormal_basis(self) -> tuple[sparse.csr_matrix, Array]:
+        """plots x absorbed levels, and plots x the other coordinates."""
+        own = self.indicators[:, : self.n_absorbed] @ sparse.diags(1 / self._lengths)
+        return own.tocsr(), self.indicators @ self.root
 
     def residuals(self, y: Array) -> Array:
         return y - self.fitted(self.coordinates(y))
 
     def estimable(self, functions: sparse.csr_matrix) -> Array:
-        """For each row of weights on the indicator columns, whether the data determine it."""
+        """For each row of weights on the effects, whether the data determine it."""
         return np.abs(functions @ self._aliases).max(axis=1, initial=0) < 1e-7
 
-    def hypothesis(self, coefficients: slice) -> Array:
-        """Orthonormal coordinates that test what is estimable of "these coefficients are 0"."""
-        rows = self.whitener[coefficients]
+    def split(self, functions: sparse.csr_matrix) -> tuple[Array, Array]:
+        """The covariance of estimable functions as ``diag(own) + shared @ shared.T``."""
+        own = functions[:, : self.n_absorbed] @ sparse.diags(1 / self._lengths)
+        if np.bincount(own.indices).max(initial=0) > 1 or not np.diff(own.indptr).all():
+            return np.zeros(own.shape[0]), self.coordinates_of(functions)
+        variances, shared = np.asarray(own.power(2).sum(axis=1)).ravel(), functions @ self.root
+        # In orthogonal designs what the means share is rounding error.
+        matters = np.abs(shared).max(axis=0) > 1e-12 * np.sqrt(variances.min())
+        return variances, shared[:, matters]
+
+    def hypothesis(self, coefficients: slice) -> Hypothesis:
+        """What is estimable of "these coefficients of `basis` are 0"."""
+        rows = self._whitener[coefficients]
         if self.null.size:
             rows = complement(self.null[coefficients]).T @ rows
-        return np.linalg.qr(rows.T)[0] if rows.size else rows.T
+        basis = np.linalg.qr(rows.T)[0] if rows.size else rows.T
+        return Hypothesis(np.vstack([np.zeros((self.n_absorbed, basis.shape[1])), basis]))
+
+    def absorbed_hypothesis(self) -> Hypothesis:
+        """What is estimable of "the absorbed levels are alike": all but the model without them."""
+        size, lengths = self.n_absorbed, self._lengths[:, None]
+        alone = np.hstack([lengths, lengths * self._aliases[:size]]) / np.sqrt(self.n)
+        confounded, rank = span(alone, 1e-9), self.root.shape[1]
+        without = np.block(
+            [
+                [confounded, -lengths * self.root[:size]],
+                [np.zeros((rank, confounded.shape[1])), np.eye(rank)],
+            ]
+        )
+        return Hypothesis(np.linalg.qr(without)[0], is_complement=True)
 
     @cached_property
     def residual_share(self) -> Array:
         """The diagonal of the residual projector; exactly 0 for a plot that is fitted exactly."""
         leverage = [
             ((self.indicators[rows] @ self.root) ** 2).sum(axis=1)
-            for rows in chunks(self.n, self.rank)
+            for rows in chunks(self.n, self.root.shape[1])
         ]
-        share = 1 - np.concatenate(leverage)
+        share = 1 - np.concatenate(leverage) - self._lengths[self.absorbed] ** -2.0
         return np.where(share > 1e-9, share, 0.0)

@@ -1,0 +1,123 @@
+"""One variable of a formula, such as ``np.log(x)``, evaluated on columns."""
+
+from __future__ import annotations
+
+import ast
+import importlib
+import pickle
+import types
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from .spelling import parse, plain_name
+
+Columns = Mapping[str, pd.Series]
+
+
+class Expression:
+    """Columns are renamed inside the code, so that one called C or I hides no function."""
+
+    def __init__(self, code: str, columns: Collection[Any], names: Mapping[str, Any]) -> None:
+        tree = parse(code)
+        if tree is None:
+            raise SyntaxError(code)
+        renamer = _Renamer(columns)
+        self._code = ast.unparse(renamer.visit(tree))
+        self._aliases = renamer.aliases
+        self.outside = tuple(renamer.outside)  # the names that are not columns
+        self._names = {name: names[name] for name in self.outside if name in names}
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self._aliases)
+
+    def evaluate(self, data: Columns) -> Any:
+        return self._trained(self._code, self._names, data)(data)
+
+    def frozen(self, data: Columns) -> Callable[[Columns], Any]:
+        """The expression for new rows, with summaries such as ``x.mean()`` taken from `data`."""
+        names, size = dict(self._names), len(data[self.columns[0]])
+
+        def freeze(node: ast.AST) -> ast.AST:
+            if isinstance(node, ast.Call | ast.Attribute | ast.Subscript):
+                try:
+                    value = self._trained(ast.unparse(node), self._names, data)(data)
+                    is_summary = not callable(value) and np.shape(value)[:1] != (size,)
+                    is_summary &= np.asarray(value).dtype.kind in "biuf"
+                except Exception:  # not every part of an expression can stand alone
+                    is_summary = False
+                if is_summary:
+                    names[name := f"_summary{len(names)}"] = value
+                    return ast.Name(name, ast.Load())
+            for field, child in ast.iter_fields(node):
+                if isinstance(child, list):
+                    child[:] = [freeze(each) for each in child if isinstance(each, ast.AST)]
+                elif isinstance(child, ast.AST):
+                    setattr(node, field, freeze(child))
+            return node
+
+        return self._trained(ast.unparse(freeze(ast.parse(self._code, mode="eval"))), names, data)
+
+    def _trained(
+        self, code: str, names: Mapping[str, Any], data: Columns
+    ) -> Callable[[Columns], Any]:
+        """patsy's transforms, such as center() and bs(), learn their constants from `data`."""
+
+        def renamed(rows: Columns) -> dict[str, pd.Series]:
+            return {alias: rows[column] for column, alias in self._aliases.items()}
+
+        factor, state = patsy.EvalFactor(code), dict[str, Any]()
+        for step in range(factor.memorize_passes_needed(state, patsy.EvalEnvironment([names]))):
+            factor.memorize_chunk(state, step, renamed(data))
+            factor.memorize_finish(state, step)
+        return lambda rows: factor.eval(state, renamed(rows))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Modules are stored by name. A lambda is dropped, and at= then refuses to use it."""
+        modules = {k: v.__name__ for k, v in self._names.items() if isinstance(v, types.ModuleType)}
+        names = {name: value for name, value in self._names.items() if _pickles(value)}
+        return vars(self) | {"_names": names, "modules": modules}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        modules = {name: importlib.import_module(path) for name, path in state["modules"].items()}
+        vars(self).update(state, _names=state["_names"] | modules)
+
+
+def _pickles(value: Any) -> bool:
+    try:
+        pickle.dumps(value)
+    except Exception:  # an object's own __getstate__ may raise anything
+        return False
+    return True
+
+
+class _Renamer(ast.NodeTransformer):
+    def __init__(self, columns: Collection[Any]) -> None:
+        self._columns = columns
+        self.aliases: dict[str, str] = {}
+        self.outside: dict[str, None] = {}
+
+    def visit(self, node: ast.AST) -> Any:
+        name = plain_name(node)
+        if name is not None and name in self._columns:
+            alias = self.aliases.setdefault(name, f"_column{len(self.aliases)}")
+            return ast.Name(alias, ast.Load())
+        if name is not None:
+            self.outside[name] = None
+            return node
+        if isinstance(node, ast.Call) and (function := self._function_name(node.func)):
+            self.outside[function] = None
+            node.args = [self.visit(argument) for argument in node.args]
+            node.keywords = [self.visit(keyword) for keyword in node.keywords]
+            return node
+        return self.generic_visit(node)
+
+    @staticmethod
+    def _function_name(function: ast.AST) -> str | None:
+        if isinstance(function, ast.Attribute) and plain_name(function.value) == "np":
+            return "np"
+        return function.id if isinstance(function, ast.Name) else None

@@ -1,0 +1,220 @@
+"""A formula and a frame, read into a layout without building a design matrix."""
+
+from __future__ import annotations
+
+import re
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from .._errors import SpecresError, caller_frame, listing, suggestion
+from .._typing import Array
+from .layout import Covariate, Factor, Layout, RandomTerm, Term
+from .random_terms import (
+    Grouping,
+    SplitFormula,
+    spell_call,
+    spell_column,
+    spell_formula,
+    split_formula,
+    split_outside_brackets,
+)
+from .spelling import canonical, column_of, quote_columns
+from .variables import Variables
+
+_EXAMPLE = '"y ~ C(trt) + C(block)"'
+
+
+def caller_names() -> Mapping[str, Any]:
+    """What a formula may use besides columns: the caller's own names, and np."""
+    frame, _ = caller_frame()
+    scopes = () if frame is None else (dict(frame.f_locals), frame.f_globals)
+    return ChainMap(*scopes, {"np": np})
+
+
+def read_formula(
+    formula: str, data: Any, variance_by: Any = None, names: Mapping[str, Any] | None = None
+) -> Layout:
+    """The layout of a formula with one response."""
+    reader = FormulaReader(formula, data, variance_by, names)
+    if len(reader.responses) != 1 or canonical(reader.responses[0]) != canonical(reader.left):
+        raise SpecresError(
+            f"The formula {formula!r} cannot be read: it needs one response before the ~. "
+            f"Arithmetic on the response needs I(), as in I({reader.left}); for several "
+            "responses, use compare_traits."
+        )
+    return reader.layout(reader.responses[0])
+
+
+class FormulaReader:
+    """Reads the right-hand side once, for any number of responses.
+
+    ``design`` has every row whose predictors are known, and zeros for a response.
+    ``response(code)`` gives one of ``responses`` on those rows, NaN where it is missing, for
+    ``design.with_response``; ``layout(code)`` does both.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        variance_by: Any = None,
+        names: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not isinstance(formula, str):
+            raise SpecresError(f"The formula must be text such as {_EXAMPLE}, not {formula!r:.60}.")
+        frame = _as_frame(data)
+        self._typed = formula
+        quoted = quote_columns(formula, [name for name in frame.columns if isinstance(name, str)])
+        split = split_formula(quoted)
+        self.left = split.left
+        self.responses = self._response_codes(split.left)
+        described = self._describe(f"~ {split.fixed}").rhs_termlist
+        self._variables = Variables(frame, caller_names() if names is None else names)
+        if split.strata:
+            raise SpecresError(self._equivalent(split, described))
+        every_row = self._build(split, described, _variance_code(variance_by, frame))
+        right = quoted[len(quoted.partition(split.left)[0]) + len(split.left) :].strip()[1:]
+        self._known = self._variables.known
+        if not self._known.any():
+            raise SpecresError(
+                f"No row has a value in each of {listing(self._variables.used)}. Fill them in."
+            )
+        self.design = replace(every_row, sides=(split.left, right.strip())).subset(self._known)
+
+    def response(self, code: str) -> Array:
+        column = column_of(code)
+        if column is not None and any(column == column_of(f.name) for f in self.design.all_factors):
+            raise SpecresError(
+                f"{column!r} is both the response and a factor. Keep it on one side."
+            )
+        return self._variables.numbers(code)[self._known]
+
+    def layout(self, code: str) -> Layout:
+        return self.design.with_response(self.response(code), code)
+
+    def _response_codes(self, left: str) -> list[str]:
+        # patsy's parser is recursive, and takes quadratic time over thousands of traits.
+        pieces = [piece.lstrip("+").strip() for piece in split_outside_brackets(left, "+")]
+        codes = []
+        for piece in pieces:
+            terms = [] if piece.isidentifier() else self._describe(f"{piece} ~ 1").lhs_termlist
+            single = len(terms) == 1 and len(terms[0].factors) == 1
+            if terms and not (single and canonical(terms[0].name()) == canonical(piece)):
+                raise SpecresError(
+                    f"The formula {self._typed!r} cannot be read: arithmetic on the response "
+                    f"needs I(), as in I({left})."
+                )
+            codes.append(terms[0].name() if terms else piece)
+        return list(dict.fromkeys(codes))
+
+    def _describe(self, formula: str) -> Any:
+        try:
+            return patsy.ModelDesc.from_formula(formula)
+        except Exception as error:  # Python's tokenizer has its own errors
+            reason = getattr(error, "message", "its brackets or quotes do not match")
+            raise SpecresError(
+                f"The formula {self._typed!r} cannot be read: {reason}. Write it as in {_EXAMPLE}."
+            ) from None
+
+    def _build(self, split: SplitFormula, described: Sequence[Any], by: str | None) -> Layout:
+        codes = {term: [factor.code for factor in term.factors] for term in described}
+        for code in (code for each in codes.values() for code in each):
+            wrapper = re.match(r"(c|factor|as\.factor|as_factor)\(", code)
+            if wrapper and not self._variables.defines(wrapper[1]):
+                raise SpecresError(f"Write C({code[wrapper.end() :]}, with a capital C.")
+        full_rank = self._coded_in_full(described)
+        read = {
+            code: self._variables.predictor(code, code == full_rank)
+            for code in dict.fromkeys(code for each in codes.values() for code in each)
+        }
+        terms = [
+            Term(
+                term.name(),
+                tuple(v for v in map(read.get, each) if isinstance(v, Factor)),
+                tuple(v for v in map(read.get, each) if isinstance(v, Covariate)),
+            )
+            for term, each in codes.items()
+            if each
+        ]
+        if patsy.INTERCEPT not in described and all(term.covariates for term in terms):
+            raise SpecresError("The model has no intercept. Remove the 0 or the - 1.")
+        # patsy's order: terms with the same covariates together, the smaller ones first.
+        buckets = list(dict.fromkeys([frozenset(), *(frozenset(t.covariates) for t in terms)]))
+        terms.sort(key=lambda t: (buckets.index(frozenset(t.covariates)), len(t.factors)))
+        factors = tuple(dict.fromkeys(factor for term in terms for factor in term.factors))
+        by_column = {column_of(factor.name) or canonical(factor.name): factor for factor in factors}
+
+        def grouping(code: str) -> Factor:
+            key = column_of(code) or canonical(code)
+            if key not in by_column:
+                by_column[key] = self._variables.factor(code)
+            return by_column[key]
+
+        random = {
+            frozenset(each): RandomTerm(each)
+            for each in (tuple(dict.fromkeys(map(grouping, codes))) for codes in split.random)
+        }
+        return Layout(
+            np.zeros(len(self._variables.index)),
+            factors,
+            tuple(dict.fromkeys(covariate for term in terms for covariate in term.covariates)),
+            tuple(terms),
+            random=tuple(random.values()),
+            variance_by=None if by is None else grouping(by),
+            row_labels=self._variables.index,
+        )
+
+    @staticmethod
+    def _coded_in_full(described: Sequence[Any]) -> str | None:
+        """Without an intercept, patsy gives the first factor a column for every level."""
+        if patsy.INTERCEPT in described or not described:
+            return None
+        first = min(described, key=lambda term: len(term.factors)).factors[0]
+        alone = sum(first in term.factors for term in described) == 1
+        return first.code if alone else None
+
+    def _equivalent(self, split: SplitFormula, described: Sequence[Any]) -> str:
+        fixed = [{column_of(factor.code) for factor in term.factors} for term in described]
+
+        def is_needed(codes: Grouping) -> bool:
+            cells = RandomTerm(tuple(map(self._variables.factor, codes)))
+            return set(map(column_of, codes)) not in fixed and cells.size < len(cells.codes)
+
+        random = [*split.random, *filter(is_needed, split.strata)]
+        call = spell_call(spell_formula(split.left, [split.fixed], random))
+        return f"Error() is R's way to name the strata. The same model is {call}."
+
+
+def _as_frame(data: Any) -> pd.DataFrame:
+    if type(data).__module__.startswith("polars") and hasattr(data, "to_dict"):
+        data = data.to_dict(as_series=False)
+    if isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
+        try:
+            data = pd.DataFrame(dict(data) if isinstance(data, Mapping) else data)
+        except ValueError as error:
+            raise SpecresError(f"data must hold columns of one length: {error}.") from None
+    if not isinstance(data, pd.DataFrame):
+        raise SpecresError(
+            f"data must be a DataFrame with a row for each plot, not a {type(data).__name__}. "
+            "read_trial reads a file into one."
+        )
+    if not len(data):
+        raise SpecresError("data has no rows. Check the filter that made it.")
+    return data
+
+
+def _variance_code(variance_by: Any, frame: pd.DataFrame) -> str | None:
+    if variance_by is None:
+        return None
+    if not isinstance(variance_by, str) or variance_by not in frame.columns:
+        raise SpecresError(
+            f"variance_by={variance_by!r} must name one column of the data."
+            f"{suggestion(variance_by, frame.columns)} The columns are {listing(frame.columns)}."
+        )
+    return spell_column(variance_by)

@@ -1,0 +1,121 @@
+"""Split lme4's random terms off a formula, and spell formulas that have them."""
+
+from __future__ import annotations
+
+import keyword
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import patsy
+
+from .._errors import SpecresError
+from .spelling import STRING_LITERAL, canonical, column_of
+
+Grouping = tuple[str, ...]  # the code of each variable whose combinations are a term's levels
+
+
+@dataclass(frozen=True)
+class SplitFormula:
+    left: str
+    fixed: str
+    random: tuple[Grouping, ...]
+    strata: tuple[Grouping, ...]  # from R's Error(), which is refused once the data are known
+
+
+def split_outside_brackets(text: str, separators: str) -> list[str]:
+    """Each piece but the first starts with its separator."""
+    depth, starts = 0, [0]
+    for match in re.finditer(rf"{STRING_LITERAL}|.", text, re.DOTALL):
+        depth += (match[0] in "([{") - (match[0] in ")]}")
+        if depth == 0 and match[0] in separators:
+            starts.append(match.start())
+    return [text[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=True)]
+
+
+def split_formula(formula: str) -> SplitFormula:
+    sides = split_outside_brackets(formula, "~")
+    if len(sides) != 2 or not sides[0].strip():
+        raise SpecresError(
+            f"The formula {formula!r} cannot be read: it needs one response before a ~, as in "
+            '"y ~ C(trt) + C(block)".'
+        )
+    fixed, random, strata = [], [], []
+    for piece in split_outside_brackets(sides[1][1:], "+-"):
+        term = piece.strip().removeprefix("+").strip()
+        inside = split_outside_brackets(term[1:-1], "|") if _is_bracketed(term) else []
+        if len(inside) > 1:
+            random += _groupings(term, inside[0].strip(), inside[-1][1:])
+        elif term.startswith("Error") and _is_bracketed(term[5:].strip()):
+            strata += _expand(term, term[5:])
+        elif _has_bar(term):
+            raise SpecresError(
+                f"{term} is not a random term that can be read. Add each one by itself, in "
+                "brackets, as in + (1 | block) + (1 | block:trt)."
+            )
+        else:
+            fixed.append(piece)
+    text = "".join(fixed).strip().removeprefix("+").strip()
+    return SplitFormula(sides[0].strip(), text or "1", tuple(random), tuple(strata))
+
+
+def _is_bracketed(text: str) -> bool:
+    return text[:1] + text[-1:] == "()" and len(split_outside_brackets(text, ")")) == 2
+
+
+def _has_bar(term: str) -> bool:
+    """A | outside a call such as I(a | b) can only be meant as a random term."""
+    bare = re.sub(STRING_LITERAL, "", term)
+    while (shorter := re.sub(r"[\w.]+\([^()]*\)|(?<=[(&|~ ])\([^()|]*\)", "", bare)) != bare:
+        bare = shorter
+    return "|" in bare and not re.fullmatch(r"[\w.]+\(.*\)", term)
+
+
+def _groupings(term: str, effects: str, groups: str) -> list[Grouping]:
+    if effects != "1":
+        slopes = [name.strip() for name in effects.split("+") if name.strip() not in ("0", "1")]
+        name, group = (slopes or ["x"])[0], groups.strip()
+        raise SpecresError(
+            f"{term} asks for a random slope of {name}, and only random intercepts are fitted. "
+            f"Write (1 | {group}); if {name} is a factor whose effects vary with {group}, add "
+            f"(1 | {group}:{name})."
+        )
+    return _expand(term, groups)
+
+
+def _expand(term: str, groups: str) -> list[Grouping]:
+    try:
+        terms = patsy.ModelDesc.from_formula(groups).rhs_termlist
+    except Exception:  # Python's tokenizer has its own errors
+        terms = []
+    if found := [tuple(factor.code for factor in each.factors) for each in terms if each.factors]:
+        return found
+    raise SpecresError(
+        f"The grouping in {term} cannot be read. Write (1 | a), (1 | a:b) or (1 | a/b)."
+    )
+
+
+def spell_column(column: str) -> str:
+    return column if column.isidentifier() and not keyword.iskeyword(column) else f"Q({column!r})"
+
+
+def spell_formula(left: str, fixed: Iterable[str], random: Iterable[Sequence[str]]) -> str:
+    """`fixed` are terms as typed; `random` are the codes of each term's variables."""
+
+    def bare(code: str) -> str:
+        column = column_of(code)
+        return canonical(code) if column is None else spell_column(column)
+
+    terms = [*fixed, *(f"(1 | {':'.join(map(bare, codes))})" for codes in random)]
+    return f"{left} ~ {' + '.join(dict.fromkeys(terms))}"
+
+
+def spell_call(formula: str, variance_by: str | None = None) -> str:
+    """The call that a message advises. The command finds the formula in it."""
+
+    def single_quoted(match: re.Match[str]) -> str:
+        return canonical(match[0])
+
+    text = re.sub(STRING_LITERAL, single_quoted, formula).replace("\\", "\\\\").replace('"', '\\"')
+    option = "" if variance_by is None else f", variance_by={variance_by!r}"
+    return f'fit_trial("{text}", data{option})'

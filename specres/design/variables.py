@@ -1,0 +1,229 @@
+"""Each variable of a formula as a factor or as numbers, by patsy's rules, on every row."""
+
+from __future__ import annotations
+
+import builtins
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy.builtins
+from patsy.contrasts import Treatment, code_contrast_matrix
+from patsy.util import SortAnythingKey
+
+from .._errors import SpecresError, listing, suggestion
+from .._typing import Array
+from .engines import Coding, check_coding
+from .expression import Expression
+from .layout import Covariate, Factor, factor_column, plain_level
+from .recipe import Recipe
+from .spelling import column_of, is_wrapped_in_c, names_a_coding, unwrapped_code, variables_in
+
+MAX_CODED_LEVELS = 6000
+_HANDLES_MISSING = re.compile(r"nan|fillna|isna|notna|null")
+
+
+class Variables:
+    def __init__(self, frame: pd.DataFrame, names: Mapping[str, Any]) -> None:
+        self._frame, self._names, self.index = frame, names, frame.index
+        self.known = np.ones(len(frame), dtype=bool)  # rows with every predictor so far
+        self.used: dict[str, None] = {}
+
+    def defines(self, name: str) -> bool:
+        return callable(self._names.get(name))
+
+    def predictor(self, code: str, full_rank: bool = False) -> Factor | Covariate:
+        expression, present, value = self._evaluate(code)
+        if is_wrapped_in_c(code) or not _is_numeric(value):
+            return self._factor(code, present, value, full_rank)
+        values = self._spread(code, expression, present, np.asarray(_floats(value)))
+        self.known &= ~np.isnan(values).any(axis=1)
+        recipe = None if column_of(code) else self._recipe(expression, present, values)
+        return Covariate(code, column_of(code), variables_in(code), values, recipe)
+
+    def factor(self, code: str) -> Factor:
+        _, present, value = self._evaluate(code)
+        return self._factor(code, present, value, False)
+
+    def numbers(self, code: str) -> Array:
+        """A response; NaN where it is missing."""
+        if code in self._frame.columns and self._column(code).dtype == float:
+            values = self._frame[code].to_numpy()
+            if not np.isinf(values).any():
+                return values  # spares the parser for each of thousands of traits
+        expression, present, value = self._evaluate(code, numeric=True)
+        if is_wrapped_in_c(code) or np.ndim(value) != 1 or not _is_numeric(value):
+            raise SpecresError(f"The response {code} must be one column of numbers.")
+        return self._spread(code, expression, present, _floats(value))[:, 0]
+
+    def _column(self, name: str) -> pd.Series:
+        column = self._frame[name]
+        if isinstance(column, pd.DataFrame):
+            raise SpecresError(f"Several columns are called {name!r}. Rename all but one.")
+        return column
+
+    def _evaluate(self, code: str, numeric: bool = False) -> tuple[Expression, Array, Any]:
+        try:
+            expression = Expression(code, self._frame.columns, self._names)
+        except SyntaxError:
+            raise SpecresError(self._absent(code)) from None
+        for name in expression.outside:
+            if not (
+                name in self._names or hasattr(patsy.builtins, name) or _is_builtin(name, code)
+            ):
+                whole = re.search(rf"(?<![\w.]){re.escape(name)}(\.\w+)+(?![\w(])", code)
+                raise SpecresError(self._absent(whole[0] if whole else name, code))
+        data = {name: self._column(name) for name in expression.columns}
+        self.used |= dict.fromkeys(data)
+        present = np.ones(len(self.index), dtype=bool)
+        if not _HANDLES_MISSING.search(code) or column_of(code):
+            for column in data.values():
+                present &= column.notna().to_numpy()
+        if numeric:
+            data = {name: _as_measurements(name, c, column_of(code)) for name, c in data.items()}
+        try:
+            with np.errstate(all="ignore"):
+                value = expression.evaluate({name: _plain(c[present]) for name, c in data.items()})
+        except MemoryError:
+            raise
+        except Exception as error:  # the formula's own code may raise anything
+            reason = str(getattr(error, "message", error)).splitlines()[0].rstrip(".")
+            raise SpecresError(
+                f"{code} cannot be worked out ({reason}). Check it, and that "
+                f"{listing(data) or 'each column'} holds what it needs."
+            ) from None
+        if np.shape(value.data if is_wrapped_in_c(code) else value)[:1] != (present.sum(),):
+            absent = column_of(code)
+            problem = f"{code} does not give one value for each row of the data."
+            raise SpecresError(self._absent(absent) if absent else problem)
+        return expression, present, value
+
+    def _absent(self, name: str, code: str = "") -> str:
+        if re.search(rf"(?<![\w.]){re.escape(name)}\s*\(", code):
+            hint = f" Write np.{name}." if hasattr(np, name) else ""
+            return f"The function {name} in {code} is not known.{hint}"
+        columns = self._frame.columns
+        return (
+            f"There is no column {name!r}.{suggestion(name, columns)} The columns are "
+            f"{listing(columns, 30)}."
+        )
+
+    def _spread(self, code: str, expression: Expression, present: Array, values: Array) -> Array:
+        """rows x columns, NaN where a column that it is made from is missing."""
+        values = values.reshape(len(values), -1) if len(values) else np.zeros((0, 1))
+        allowed = np.isnan(values) & bool(_HANDLES_MISSING.search(code) or not expression.columns)
+        if lost := int((~np.isfinite(values) & ~allowed).any(axis=1).sum()):
+            fix = (
+                "Correct those values, or make them missing"
+                if column_of(code)
+                else "For a log, root or reciprocal, add a constant first, as in np.log(y + 1)"
+            )
+            raise SpecresError(
+                f"{code} is undefined or not finite for {lost} of the plots: see "
+                f"{listing(expression.columns)}. {fix}."
+            )
+        every = np.full((len(present), values.shape[1]), np.nan)
+        every[present] = values
+        return every
+
+    def _recipe(self, expression: Expression, present: Array, values: Array) -> Recipe:
+        data = {name: _plain(self._column(name)[present]).copy() for name in expression.columns}
+        return Recipe(expression, data, np.cumsum(present) - 1, values)
+
+    def _factor(self, code: str, present: Array, value: Any, full_rank: bool) -> Factor:
+        contrast, levels = getattr(value, "contrast", None), None
+        if is_wrapped_in_c(code):
+            value, levels = value.data, value.levels
+        if np.ndim(value) != 1:
+            raise SpecresError(f"{code} must be one column of labels.")
+        column = pd.Series(value)
+        ordered = levels is not None or bool(getattr(column.dtype, "ordered", False))
+        declared, found = _levels_and_codes(code, column, levels)
+        if (lost := int((found < 0).sum())) and not _HANDLES_MISSING.search(code):
+            raise SpecresError(
+                f"{code} has no level for {lost} of the plots, which would be dropped. Give it a "
+                "level for every value, or leave those rows out of the data."
+            )
+        codes = np.full(len(present), -1)
+        codes[present] = found
+        self.known &= codes >= 0
+        recipe = None
+        if column_of(code) is None:
+            inner = Expression(unwrapped_code(code), self._frame.columns, self._names)
+            labels = pd.Series([*declared, None], dtype=object).to_numpy()[codes, None]
+            recipe = self._recipe(inner, present, labels)
+        coding = _coding(code, declared, contrast, full_rank) if names_a_coding(code) else None
+        return Factor(code, factor_column(code), declared, codes, declared, coding, ordered, recipe)
+
+
+def _is_builtin(name: str, code: str) -> bool:
+    """Python's own names count inside a call, so that an absent column `type` is reported."""
+    return hasattr(builtins, name) and column_of(code) != name
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """numpy's types for pandas' nullable numbers, on which patsy's transforms fail."""
+    if hasattr(column.dtype, "numpy_dtype") and column.dtype.kind in "biuf":
+        return column.astype(float if column.hasnans else column.dtype.numpy_dtype)
+    return column
+
+
+def _is_numeric(value: Any) -> bool:
+    dtype = value.dtype if isinstance(value, pd.Series) else np.asarray(value).dtype
+    return dtype.kind in "iuf"
+
+
+def _floats(value: Any) -> Array:
+    return np.array(value, dtype=float)
+
+
+def _as_measurements(name: str, column: pd.Series, alone: str | None) -> pd.Series:
+    if column.dtype.kind in "iuf" or (alone is None and column.dtype != object):
+        return column
+    numbers = pd.to_numeric(column.astype(object), errors="coerce")
+    text = column[numbers.isna().to_numpy() & column.notna().to_numpy()]
+    if len(text) and alone is not None:
+        raise SpecresError(
+            f"The response {name!r} must hold numbers, but it has {listing(text.unique(), 3)}. "
+            "Correct those cells or make them missing; read_trial reads decimal commas."
+        )
+    return column if len(text) else numbers.astype(float)
+
+
+def _levels_and_codes(code: str, column: pd.Series, levels: Any) -> tuple[tuple[Any, ...], Array]:
+    try:
+        codes, found = pd.factorize(column)
+    except TypeError:
+        raise SpecresError(f"{code} must hold labels, not lists or the like.") from None
+    if levels is None and isinstance(column.dtype, pd.CategoricalDtype):
+        levels = column.cat.categories
+    elif levels is None:
+        try:
+            levels = sorted(found)
+        except TypeError:
+            levels = sorted(found, key=SortAnythingKey)
+    declared = tuple(map(plain_level, levels))
+    position = {level: i for i, level in enumerate(declared)}
+    if unknown := [level for level in found if level not in position]:
+        raise SpecresError(f"levels= in {code} leaves out {listing(unknown)}. List every level.")
+    return declared, np.array([*(position[level] for level in found), -1])[codes]
+
+
+def _coding(code: str, declared: tuple[Any, ...], contrast: Any, full_rank: bool) -> Coding:
+    if len(declared) > MAX_CODED_LEVELS:
+        raise SpecresError(
+            f"{code} has {len(declared):,} levels, and a coding is limited to "
+            f"{MAX_CODED_LEVELS:,}. Leave the coding out: it changes no test."
+        )
+    try:
+        coded = code_contrast_matrix(full_rank, list(declared), contrast, default=Treatment)
+    except patsy.PatsyError as error:
+        raise SpecresError(
+            f"The coding in {code} does not fit: {error.message}. Its levels are "
+            f"{listing(declared)}."
+        ) from None
+    coding = Coding(np.asarray(coded.matrix, float), tuple(coded.column_suffixes), coded)
+    check_coding(code, coding, len(declared))
+    return coding

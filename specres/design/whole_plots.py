@@ -1,0 +1,53 @@
+"""A column that numbers the plots or whole plots stands for the factors that it cannot vary in."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .layout import Factor, Layout, Term, is_nested, occurring_cells
+from .spelling import is_blocking_name, is_treatment_name
+
+
+def plot_columns(layout: Layout) -> dict[Factor, tuple[Factor, ...]]:
+    """Each column whose one term has the very cells of two or more crossed factors."""
+    found: dict[Factor, tuple[Factor, ...]] = {}
+    n = len(layout.y)
+    for unit in layout.factors if len(layout.factors) > 2 else ():
+        terms = [term for term in layout.terms if unit in term.factors]
+        if len(terms) > 1 or terms[0].covariates or is_treatment_name(unit.column):
+            continue
+        cell = occurring_cells(terms[0].factors, n)[0]
+        others = [f for f in layout.factors if f is not unit and f not in found and f.size > 1]
+        constant = tuple(factor for factor in others if is_nested(cell, factor.codes))
+        if len(constant) < 2 or not is_nested(occurring_cells(constant, n)[0], cell):
+            continue
+        joint = any(set(constant) <= set(term.factors) for term in layout.terms)
+        crossed = all(factor.size <= cell.max() for factor in constant)
+        split = any(
+            set(term.factors) & set(constant) and set(term.factors) - set(constant)
+            for term in layout.terms
+        )
+        named = any(is_blocking_name(factor.column) for factor in (unit, *constant))
+        if crossed and not joint and (split or named):
+            found[unit] = constant
+    return found
+
+
+def without_plot_columns(layout: Layout, columns: dict[Factor, tuple[Factor, ...]]) -> Layout:
+    """The same model, with C(rep):C(mainplot) read as rep x the whole-plot factor."""
+
+    def respelled(term: Term) -> Term:
+        unit = next((factor for factor in term.factors if factor in columns), None)
+        return term if unit is None else Term(term.name, columns[unit])
+
+    notes = (
+        f"{unit.column} numbers the combinations of {' and '.join(f.column for f in factors)}, "
+        "so its term is taken as their interaction."
+        for unit, factors in columns.items()
+    )
+    return replace(
+        layout,
+        factors=tuple(factor for factor in layout.factors if factor not in columns),
+        terms=tuple(map(respelled, layout.terms)),
+        remarks=(*layout.remarks, *notes),
+    )

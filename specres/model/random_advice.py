@@ -1,0 +1,37 @@
+"""The call that states, as random terms, units that a formula has as fixed terms or lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+
+from ..design.grid import Grid
+from ..design.layout import Factor
+from ..design.random_terms import spell_call, spell_formula
+
+
+def random_call(
+    grid: Grid, units: Collection[Factor], added: Iterable[Iterable[Factor]] = ()
+) -> str:
+    """Terms that join one of `units` to another factor become random, as do the `added` ones."""
+    layout, fixed, random = grid.layout, [], []
+    for term in layout.terms:
+        inside = grid.closure(term.factors)
+        if term.covariates or len(inside) < 2 or set(inside).isdisjoint(units):
+            fixed.append(term)
+        else:
+            random.append(inside)
+    random += map(grid.closure, added)
+    # A fixed interaction stood for its main effects too; a random one does not.
+    covered = {f for term in fixed if not term.covariates for f in grid.closure(term.factors)}
+    lacking = [f.name for each in random for f in each if f not in covered and not grid.parents[f]]
+    formula = spell_formula(
+        layout.sides[0],
+        [*(term.name for term in fixed), *lacking],
+        [[f.name for f in sorted(each, key=lambda f: _place(grid, f, units))] for each in random],
+    )
+    return spell_call(formula, layout.variance_by.column if layout.variance_by else None)
+
+
+def _place(grid: Grid, factor: Factor, units: Collection[Factor]) -> tuple[int, bool]:
+    """Outer factors first, and blocks before treatments, as in block:trt."""
+    return len(grid.parents[factor]), factor not in units
