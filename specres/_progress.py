@@ -10,7 +10,7 @@ from tqdm import tqdm
 _SECONDS_UNTIL_LONG = 3
 
 
-def progress_bar(total: int, unit: str, progress: bool | None = None) -> Any:
+def progress_bar(total: int | None, unit: str, progress: bool | None = None) -> Any:
     """True shows the bar, False hides it, and None shows it to a watcher once a run proves long."""
     shown = _is_watched() if progress is None else progress
     delay = _SECONDS_UNTIL_LONG if progress is None else 0

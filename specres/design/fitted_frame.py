@@ -31,7 +31,7 @@ class FittedFrame:
         self._length = len(model.endog) + len(missing)
         self._rows = np.delete(np.arange(self._length), missing)
         frame = self._frame
-        self._names = list(frame if isinstance(frame, Mapping) else getattr(frame, "columns", ()))
+        self.names = list(frame if isinstance(frame, Mapping) else getattr(frame, "columns", ()))
 
     def check_columns(self) -> None:
         used = [str(name) for name in getattr(self._model.data.orig_exog, "columns", ())]
@@ -45,7 +45,7 @@ class FittedFrame:
                 raise SpecresError(_CHANGED.format(expected))
 
     def _column(self, name: str | None) -> pd.Series | None:
-        if self._names.count(name) != 1:
+        if self.names.count(name) != 1:
             return None
         column = self._frame[name]
         if not isinstance(column, pd.Series):
@@ -59,7 +59,7 @@ class FittedFrame:
     def _recipe(self, code: str, values: Array) -> Recipe:
         spec, expression, data = self._spec, None, {}
         try:
-            expression = Expression(unwrapped_code(code), self._names, spec.names)
+            expression = Expression(unwrapped_code(code), self.names, spec.names)
         except SyntaxError:
             pass
         else:
@@ -91,7 +91,7 @@ class FittedFrame:
 
     def _is_logical(self, code: str) -> bool:
         try:
-            expression = Expression(code, self._names, self._spec.names)
+            expression = Expression(code, self.names, self._spec.names)
             value = expression.evaluate({n: self.fitted_column(n) for n in expression.columns})
         except Exception:  # the formula's own code may raise anything
             return False

@@ -4,15 +4,21 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._errors import warn
 from ..design.layout import Layout
+from ..design.mixedlm import MixedLMFit, is_mixedlm, read_mixedlm
 from ..design.reading import is_statsmodels_object, read_layout
 from .base import Fitted
 from .least_squares import LeastSquaresFit
+from .mixed import MixedFit
 
 
 def fit_layout(layout: Layout) -> Fitted:
     if layout.random or layout.variance_by:
-        raise NotImplementedError
+        fitted = MixedFit(layout)
+        for message in fitted.warnings:
+            warn(message)
+        return fitted
     return LeastSquaresFit(layout)
 
 
@@ -30,4 +36,22 @@ def fitted_of(source: Any) -> Fitted:
     """Read a statsmodels fit; one that has been read passes through."""
     if isinstance(source, HoldsFit):
         return source._fitted
-    return source if isinstance(source, Fitted) else fit_layout(read_layout(source))
+    if isinstance(source, Fitted):
+        return source
+    return _refit(read_mixedlm(source)) if is_mixedlm(source) else fit_layout(read_layout(source))
+
+
+def _refit(theirs: MixedLMFit) -> Fitted:
+    fitted = fit_layout(theirs.layout)
+    differing = [
+        f"{ours.name} {ours.variance:.4g} (statsmodels {variance:.4g})"
+        for ours, variance in zip(fitted.components, theirs.variances, strict=True)
+        if not abs(ours.variance - variance) <= 0.01 * ours.std_err
+    ]
+    if differing:
+        cause = "its optimiser stopped short" if theirs.used_reml else "it used maximum likelihood"
+        fitted.notes += (
+            f"The MixedLM model was refitted by REML, and the variances differ, as {cause}: "
+            f"{', '.join(differing)}.",
+        )
+    return fitted

@@ -88,7 +88,7 @@ class LinearModel(Solution):
         self.layout, self.grid, self.n = layout, grid or Grid(layout), len(layout.y)
         self._terms = sorted((_INTERCEPT, *layout.terms), key=lambda term: bool(term.covariates))
         self.factors_of = {term: self.grid.closure(term.factors) for term in self._terms}
-        self._absorbed = _largest_main_effect(layout, self.grid)
+        self._absorbed = largest_main_effect(layout, self.grid)
         if layout.fitted_rank is None:
             check_size(layout, self.grid)
         others = [term for term in self._terms if term not in (self._absorbed, _INTERCEPT)]
@@ -165,7 +165,8 @@ class LinearModel(Solution):
             )
             n_categorical = n_categorical if term.covariates else coefficient
         others = sparse.hstack([sparse.csr_matrix((self.n, 0)), *blocks[1:]], "csr")
-        return LeastSquares(blocks[0].indices, others, linalg.block_diag(*bases), n_categorical)
+        self.basis, self.n_categorical = linalg.block_diag(*bases), n_categorical
+        return LeastSquares(blocks[0].indices, others, self.basis, n_categorical)
 
     def functions(
         self, points: Points, size: int, covariates: Mapping[Covariate, Array]
@@ -234,14 +235,14 @@ class LinearModel(Solution):
         return self.hypothesis(term).sum_sq(coordinates)
 
 
-def _largest_main_effect(layout: Layout, grid: Grid) -> Term:
+def largest_main_effect(layout: Layout, grid: Grid) -> Term:
     main = [t for t in layout.terms if not t.covariates and len(grid.closure(t.factors)) == 1]
     return max(main, key=lambda term: term.factors[0].size, default=_INTERCEPT)
 
 
 def widths(layout: Layout, grid: Grid) -> dict[Term, int]:
     """About how many columns each term has that is not absorbed."""
-    absorbed = _largest_main_effect(layout, grid)
+    absorbed = largest_main_effect(layout, grid)
     return {
         term: grid.n_cells(term.factors) * math.prod(c.values.shape[1] for c in term.covariates)
         for term in layout.terms

@@ -1,0 +1,58 @@
+"""The model with its random terms fixed, whose residuals do not depend on their variances."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._errors import SpecresError
+from ..design.grid import Grid
+from ..design.layout import Layout, is_nested
+from ..numerics.linear.least_squares import LeastSquares, indicator_matrix
+from .linear import LinearModel, Solution, widths
+
+_MOST_TESTED = 600  # parameters, up to which the random terms get rows in a table of their own
+
+
+def all_fixed(model: LinearModel) -> Solution:
+    layout = model.layout.with_random_as_fixed()
+    if model.layout.variance_by:
+        note = (
+            "These checks assume one residual variance, where the fit has one for each "
+            f"{model.layout.variance_by.column}; differences among those can make them reject."
+        )
+        layout = replace(layout, remarks=(*layout.remarks, note))
+    grid = Grid(layout)
+    try:
+        if not model.layout.random or sum(widths(layout, grid).values()) <= _MOST_TESTED:
+            return LinearModel(layout, grid)
+        return _ResidualsOnly(layout, grid, model)
+    except SpecresError as error:
+        raise SpecresError(
+            f"The checks use the residuals of the model with every term fixed. {error}"
+        ) from None
+
+
+class _ResidualsOnly(Solution):
+    """Takes only the cells that have plots, and absorbs the term that has the most."""
+
+    def __init__(self, layout: Layout, grid: Grid, model: LinearModel) -> None:
+        self._model, fixed = model, model.solver
+        count = fixed.n_absorbed
+        *others, absorbed = sorted(
+            [fixed.absorbed, *(term.codes for term in model.layout.random)], key=np.max
+        )
+        others = [codes for codes in others if not is_nested(absorbed, codes)]
+        columns = sparse.hstack(
+            [*map(indicator_matrix, others), fixed.indicators[:, count:]], "csr"
+        )
+        size = sum(int(codes.max()) + 1 for codes in others)
+        basis = linalg.block_diag(np.eye(size), model.basis)
+        solver = LeastSquares(absorbed, columns, basis, size + model.n_categorical)
+        super().__init__(replace(layout, terms=model.layout.terms), grid, solver)
+
+    @property
+    def of_terms(self) -> LinearModel:
+        return self._model

@@ -1,0 +1,122 @@
+"""Why a model with random terms cannot be fitted: its size, or variances it cannot tell apart."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._errors import SpecresError, listing
+from ..design.grid import Grid
+from ..design.layout import Layout, RandomTerm, is_nested, occurring_cells
+from ..numerics.linear.reml import RemlFailure
+from .linear import MAX_CELLS, largest_main_effect, widths
+
+MAX_EFFECTS = 5000  # fixed and random, besides the term that has the most
+MAX_GROUPS = 200
+MAX_WORK = 1_000_000_000  # plots x those effects
+
+
+def check_size(layout: Layout) -> None:
+    grid, n = Grid(layout), len(layout.y)
+    sizes = {term.name: width for term, width in widths(layout, grid).items()}
+    sizes |= {f"(1 | {term.name})": term.size for term in layout.random}
+    main = largest_main_effect(layout, grid)
+    sizes[main.name] = main.factors[0].size if main.factors else 1
+    absorbed = max([main.name, *(f"(1 | {t.name})" for t in layout.random)], key=sizes.__getitem__)
+    del sizes[absorbed]
+    total, groups = sum(sizes.values()), layout.variance_by.size if layout.variance_by else 1
+    if total > MAX_EFFECTS or n * total > MAX_WORK:
+        largest = max(sizes, key=sizes.__getitem__)
+        raise SpecresError(
+            f"The model is too large: {total:,} effects besides those of {absorbed}, "
+            f"{sizes[largest]:,} of them in {largest}, for {n:,} plots. The limits are "
+            f"{MAX_EFFECTS:,} such effects, and {MAX_WORK:,} for effects x plots. Fit the means of "
+            "each treatment in each trial instead of the plots, or part of the trials at a time."
+        )
+    if layout.variance_by and (groups > MAX_GROUPS or groups * total**2 > MAX_CELLS):
+        most = min(MAX_GROUPS, MAX_CELLS // max(total, 1) ** 2)
+        raise SpecresError(
+            f"variance_by={layout.variance_by.column!r} has {groups:,} levels, and this model "
+            f"allows {most:,}. Make a column with fewer groups, of levels with like variances."
+        )
+
+
+def check_estimates(count: int, components: int) -> None:
+    if (components + 2) * count**2 > MAX_CELLS:
+        most = int(np.sqrt(MAX_CELLS / (components + 2)))
+        raise SpecresError(
+            f"Kenward-Roger errors of {count:,} means are too large: with {components} variances "
+            f"the limit is {most:,}. Fit the blocks as fixed terms, or fewer levels."
+        )
+
+
+def refusal(failure: RemlFailure, layout: Layout, names: Sequence[str]) -> SpecresError:
+    count = len(layout.random)
+    random = [layout.random[k] for k in failure.components if k < count]
+    residual = [names[k] for k in failure.components if k >= count]
+    explain = {"fixed": _lost, "alike": _alike, "vanishing": _vanishing, "stalled": _stalled}
+    return SpecresError(explain[failure.kind](layout, random, residual))
+
+
+def _spelled(terms: Sequence[RandomTerm]) -> list[str]:
+    return [f"(1 | {term.name})" for term in terms]
+
+
+def _lost(layout: Layout, random: Sequence[RandomTerm], residual: Sequence[str]) -> str:
+    if not random:
+        return (
+            f"The variance {listing(residual)} cannot be estimated: the fixed terms fit those "
+            "plots exactly, as they do a level with one plot. Join that level of variance_by= "
+            "to another."
+        )
+    term, spelled = random[0], _spelled(random)[0]
+    if term.size == 1:
+        return f"{spelled} has only one level, so it cannot be told from the mean. Remove it."
+    fixed = [each for each in layout.terms if not each.covariates]
+    holding = [
+        each.name
+        for each in fixed
+        if is_nested(occurring_cells(each.factors, len(layout.y))[0], term.codes)
+    ]
+    names = holding[0] if holding else " + ".join(each.name for each in layout.terms)
+    return (
+        f"The random term {spelled} cannot be told from the fixed {names}, which takes up all "
+        "the differences among its levels. Keep one of them; if those levels are the treated "
+        "units, each treatment needs more than one."
+    )
+
+
+def _alike(layout: Layout, random: Sequence[RandomTerm], residual: Sequence[str]) -> str:
+    if not random:
+        return (
+            f"The variances {listing(residual)} cannot be told apart in this design, as with two "
+            "treatments in blocks. Leave out variance_by=, or use other groups."
+        )
+    first, *others = _spelled(random)
+    if not others:
+        return (
+            f"The random term {first} cannot be told from the Residual: it has one row a level, "
+            "or the fixed terms leave nothing to compare within its levels. Remove it, since the "
+            "residual is then that error."
+        )
+    others += ["the Residual"] * bool(residual)
+    return (
+        f"The random term {first} cannot be told from {' and '.join(others)}: in these data they "
+        "group the plots alike. Remove one of them."
+    )
+
+
+def _vanishing(layout: Layout, random: Sequence[RandomTerm], residual: Sequence[str]) -> str:
+    return (
+        f"The variance {listing(residual)} is zero: the terms fit those plots exactly, so there "
+        "is no error to test against. Check that each row holds its own value, not a mean, a "
+        "copy or a constant; leave out a level that is constant."
+    )
+
+
+def _stalled(layout: Layout, random: Sequence[RandomTerm], residual: Sequence[str]) -> str:
+    return (
+        f"REML did not converge: the variance of {[*_spelled(random), *residual][0]} does not "
+        "settle. Check the data for a gross error, or fit fewer variances."
+    )

@@ -1,0 +1,78 @@
+"""Kenward and Roger's (1997) standard errors, F and df, with the expected information.
+
+For k estimates ``A' y`` (A: plots x k), with W the covariance of the variances:
+
+    Phi = A' V A,    D_i = A' V_i A,    Phi_A = Phi + 2 sum_ij W_ij A' V_i P V_j A.
+
+The second derivatives in the paper vanish, as V is linear in theta.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._typing import Array
+from .contrast_space import contrast_variances, difference_variances
+from .least_squares import chunks, invert_upper
+from .mixed import Estimator
+from .reml import Reml
+from .specific import Pairs, Weights
+
+
+class KenwardRoger:
+    """`plain` is Phi and `adjusted` is Phi_A, both k x k."""
+
+    def __init__(self, reml: Reml, estimator: Estimator) -> None:
+        system, design, size = reml.system, reml.system.design, len(estimator)
+        self._w, self.plain = reml.covariance, estimator.covariance()
+        self._derivatives = np.empty((design.n_components, size, size))
+        self.adjusted = self.plain.copy()
+        # W = C C' turns the double sum into a single one, over the columns of C.
+        errors = np.sqrt(np.diag(self._w))
+        roots = errors[:, None] * np.linalg.cholesky(self._w / np.outer(errors, errors))
+        for part in chunks(size, design.n):
+            loadings = estimator.loadings(part)
+            correction = np.zeros_like(loadings)
+            for i, unit in enumerate(np.eye(design.n_components)):
+                self._derivatives[i, part] = estimator(design.times(unit, loadings)).T
+                spread = system.project(design.times(roots[:, i], loadings))
+                correction += design.times(roots[:, i], spread)
+            self.adjusted[part] += 2 * estimator(correction).T
+        self.adjusted = (self.adjusted + self.adjusted.T) / 2
+
+    def df(self, weights: Weights | None) -> Array:
+        """Of single functions, for which the paper's df is ``2 Phi^2 / (D' W D)``."""
+
+        def of(matrix: Array) -> Array:
+            if isinstance(weights, Pairs):
+                return difference_variances(matrix, weights.first, weights.second)
+            return np.diag(matrix) if weights is None else contrast_variances(matrix, weights)
+
+        slopes = np.array([of(derivative) for derivative in self._derivatives]) / of(self.plain)
+        return 2 / np.einsum("ij,ij->j", slopes, self._w @ slopes)
+
+    def joint(self, weights: Array) -> tuple[float, float]:
+        """The factor by which Wald's F (on Phi_A) is scaled, and its denominator df."""
+        size = weights.shape[1]
+        factor = np.linalg.cholesky(weights.T @ self.plain @ weights)
+        basis = weights @ invert_upper(factor.T)
+        parts = np.array([basis.T @ derivative @ basis for derivative in self._derivatives])
+        each, flat = np.trace(parts, axis1=1, axis2=2), parts.reshape(len(parts), -1)
+        return _match_moments(each @ self._w @ each, np.vdot(self._w, flat @ flat.T), size)
+
+
+def _match_moments(a1: float, a2: float, q: int) -> tuple[float, float]:
+    """Section 4 of the paper, in its notation."""
+    satterthwaite = 2 * q / a2
+    if abs(a1 - q * a2) <= 1e-7 * q * a2:  # one stratum: exact, also where F has no moments
+        return 1.0, satterthwaite
+    b, g = (a1 + 6 * a2) / (2 * q), ((q + 1) * a1 - (q + 4) * a2) / ((q + 2) * a2)
+    c1, c2, c3 = np.array([g, q - g, q + 2 - g]) / (3 * q + 2 * (1 - g))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        q_rho = (1 - a2 / q) ** 2 * (1 + c1 * b) / ((1 - c2 * b) ** 2 * (1 - c3 * b))
+        df = 4 + (q + 2) / (q_rho - 1)
+        scale = df * (1 - a2 / q) / (df - 2)
+    # Near 2 df the moments that the paper matches do not exist, and its formulas have poles.
+    if df > 0.5 and 0.3 < scale < 1.05 and (satterthwaite > 4 or df < 2 * satterthwaite):
+        return float(scale), float(df)
+    return 1.0, satterthwaite

@@ -1,0 +1,39 @@
+"""Turn plots that share random effects into uncorrelated ones of variance 1."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from ..._typing import Array
+
+
+class Whitener:
+    """W, with ``W' W = V^-1``, that never mixes clusters.
+
+    In a cluster V = R + B B', B being plots x effects. If ``R^(-1/2) B = U diag(d) ...``, then
+    ``W = (I + U diag((1 + d^2)^(-1/2) - 1) U') R^(-1/2)``.
+    """
+
+    def __init__(
+        self, cluster: Array, random: Sequence[Array], variances: Array, residual: Array
+    ) -> None:
+        self._scale, self._parts = residual**-0.5, []
+        ends = np.cumsum(np.bincount(cluster))[:-1]
+        for plots in np.split(np.argsort(cluster, kind="stable"), ends) if random else ():
+            effects = [
+                np.sqrt(variance) * (codes[plots, None] == np.unique(codes[plots]))
+                for codes, variance in zip(random, variances, strict=True)
+            ]
+            scaled = np.hstack(effects) * self._scale[plots, None]
+            left, values, _ = linalg.svd(scaled, full_matrices=False, lapack_driver="gesvd")
+            self._parts.append((plots, left, left * ((1 + values**2) ** -0.5 - 1)))
+
+    def __call__(self, values: Array) -> Array:
+        """`values` is (plots, ...)."""
+        white = (values.T * self._scale).T
+        for plots, left, shrunk in self._parts:
+            white[plots] += shrunk @ (left.T @ white[plots])
+        return white
