@@ -1,5 +1,6 @@
-"""Level, power and robustness of the exact checks, and Federer's whole study."""
+"""Level, power, robustness and cost of the exact checks, and Federer's whole study."""
 
+import re
 import time
 
 import numpy as np
@@ -51,6 +52,49 @@ def transformation_advice(trials=400):
     return 100 * pd.DataFrame(found).T.fillna(0)
 
 
+def sequential_levels(trials=4000):
+    """Null trials of 1,197 plots, each with its own draws: at most 199, as on the largest data."""
+    plots, rng = blocks(6, 200, [0, 201, 402]), np.random.default_rng(0)
+    plots["block"] %= 4
+    pvalues, draws = [], []
+    for z in rng.normal(size=(trials, len(plots))):
+        fit, options = ols(BLOCKS, plots.assign(y=z)).fit(), {"n_sim": 199, "rng": rng}
+        variances = sr.variance_tests(fit, **options)
+        absolute = sr.AbsoluteResidualANOVA(fit, **options)
+        pvalues.append(
+            {
+                **sr.normality_tests(fit, **options)["pvalue_exact"],
+                **variances.loc[["bartlett", "levene"], "pvalue_exact"],
+                "absolute": absolute.summary().loc["C(trt)", "PR(>F)"],
+                "discrepant": absolute.discrepant("trt")["pvalue"].min(),
+            }
+        )
+        draws.append(int(re.search(r"from (\d+) simulated", str(variances))[1]))
+    print(f"\nThe tests of variances made {np.mean(draws):.0f} draws on average")
+    table = pd.DataFrame(pvalues)
+    return pd.DataFrame({f"{a:.0%}": 100 * (table <= a).mean() for a in (0.01, 0.05, 0.25, 0.5)})
+
+
+def report_cost():
+    """Seconds for the printed report. Under a false null no test can stop early."""
+    rows, rng = {}, np.random.default_rng(0)
+    for treatments, count in ((1000, 4), (10, 10_000)):
+        plots = blocks(treatments, count).assign(block=lambda d: d["block"] % 4)
+        mean = 50 + rng.normal(0, 2, treatments)[plots["trt"]]
+        errors = {
+            "true": rng.normal(size=len(plots)),
+            "false": rng.exponential(size=len(plots)) * (1 + 3 * (plots["trt"] % 2)),
+        }
+        for null, error in errors.items():
+            start = time.perf_counter()
+            fit = ols(BLOCKS, plots.assign(y=mean + error)).fit()
+            middle = time.perf_counter()
+            str(sr.analyze(fit))
+            peer, own = middle - start, time.perf_counter() - middle
+            rows[treatments, len(plots), null] = {"fit": peer, "analyze": own, "ratio": own / peer}
+    return pd.DataFrame(rows).T.rename_axis(["treatments", "plots", "nulls"])
+
+
 def whole_study():
     start = time.perf_counter()
     study = sr.simulate.federer_study(progress=False)
@@ -77,4 +121,10 @@ if __name__ == "__main__":
     tails = {errors: rates(fit, errors=errors) for errors in ("heavy-tailed", "skewed")}
     show("Equal variances but not normal, blocks 8 x 5, % rejected", pd.DataFrame(tails).T, 1)
     show("Heteroscedasticity found, % of 400 trials", transformation_advice(), 0)
+    show(
+        "Sequential tests, % of 4,000 null trials rejected (error 0.35 at 5%)",
+        sequential_levels(),
+        1,
+    )
+    show("The printed report against ols(...).fit()", report_cost(), 1)
     whole_study()

@@ -8,23 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._errors import SpecresError, check_alpha, check_choice, check_count, listing, suggestion
-from .._rng import DEFAULT_SEED, Seed, generator
+from .._errors import SpecresError, check_alpha, check_choice, listing, suggestion, warn
+from .._rng import DEFAULT_SEED, Seed
 from .._typing import Array
 from ..design.layout import Layout
 from ..design.spelling import canonical
 from ..display.view import Table, View
 from ..fitting.linear import Solution
-from ..model.residuals import (
-    Grouping,
-    absolute_anova,
-    grouping_by,
-    model_of,
-    null_model,
-)
+from ..model.checks import Checks
+from ..model.residuals import Grouping
 from ..model.strata import RESIDUAL, PooledError
 from ..numerics.checks.absolute import AbsoluteAnova, Discrepancy
-from .base import Anova, Result, simulation_fact
+from .base import Anova, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,9 +37,8 @@ class AbsoluteResidualANOVA(Result):
     Parameters
     ----------
     fit : statsmodels OLS results
-    n_sim : int
-        The number of simulated trials; the least exact p-value is ``1 / (1 + n_sim)``.
-    rng : int, numpy Generator or None
+    n_sim, rng
+        As in :func:`normality_tests`.
 
     References
     ----------
@@ -59,26 +53,21 @@ class AbsoluteResidualANOVA(Result):
     [2]
     """
 
+    _least_pvalue = 0.0  # where the size of the data, not the caller, limited the draws
+
     def __init__(self, fit: Any, *, n_sim: int = 9999, rng: Seed = DEFAULT_SEED) -> None:
-        n_sim, random = check_count("n_sim", n_sim), generator(rng)
-        model = model_of(fit)
+        checks = Checks.of(fit, n_sim, rng)
+        model, (statistics, groupings) = checks.model, checks.absolute
         layout, residuals = model.layout, model.residuals[None]
-        if not layout.factors:
-            raise SpecresError(
-                "The model has no factor. If a numeric column holds treatment codes, write it in "
-                "C(), as in y ~ C(trt), and refit."
-            )
-        anova, null = absolute_anova(model), null_model(model)
-        groupings = [grouping_by(model, (factor,)) for factor in layout.factors]
-        searches = [Discrepancy(g.of_plot, model.solver.residual_share) for g in groupings]
+        anova, searches = statistics.anova, statistics.searches
         observed = [anova.kirton(residuals)[0], *(search(residuals)[0] for search in searches)]
-
-        def statistics(e: Array) -> Array:
-            # Each level is judged against the largest of all, which makes its test familywise.
-            maxima = [np.repeat(s.maximum(e), len(s.tested), axis=1) for s in searches]
-            return np.hstack([anova.kirton(e), *maxima])
-
-        pvalues = null.pvalues(statistics, np.concatenate(observed), n_sim, random)
+        # Each level is judged against the largest of all, which makes its test familywise.
+        repeats = [1] * len(anova.df) + [len(search.tested) for search in searches]
+        columns = np.repeat(np.arange(len(repeats)), repeats)
+        outcome = checks.draws.test(statistics, np.concatenate(observed), columns)
+        pvalues = outcome.pvalues
+        if checks.is_capped:
+            self._least_pvalue = 1 / (1 + checks.draws.plan.most)
         exact, *by_level = np.split(pvalues, np.cumsum([len(each) for each in observed])[:-1])
         self._tables = _anova_tables(model, anova, exact)
         self._spellings = {canonical(factor.name): factor.column for factor in layout.factors}
@@ -91,9 +80,9 @@ class AbsoluteResidualANOVA(Result):
         self._response = model.layout.response_title
         self._facts = (
             ("Response", f"absolute residuals of {self._response}"),
-            simulation_fact(n_sim),
+            checks.fact(outcome),
         )
-        self._freeze([*layout.notes, *self._own_notes(layout, anova, exact)])
+        self._freeze([*layout.notes, *checks.notes, *self._own_notes(layout, anova, exact)])
 
     def _own_notes(self, layout: Layout, anova: AbsoluteAnova, exact: Array) -> list[str]:
         notes = [
@@ -146,7 +135,12 @@ class AbsoluteResidualANOVA(Result):
         `discrepant` is ``pvalue <= alpha``.
         """
         table = self._levels[self._column(factor)]
-        return table.assign(discrepant=table["pvalue"] <= check_alpha(alpha))
+        if check_alpha(alpha) < self._least_pvalue:
+            warn(
+                f"No level can be discrepant at alpha = {alpha:g}: on data this large the least "
+                f"p-value is {self._least_pvalue:.2g}. Pass n_sim={round(2 / alpha)}."
+            )
+        return table.assign(discrepant=table["pvalue"] <= alpha)
 
     def plot(
         self, ax: Axes | None = None, *, factor: str | None = None, alpha: float = 0.05

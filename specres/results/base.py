@@ -92,7 +92,3 @@ def pooled_facts(comparison: Comparison) -> tuple[tuple[str, str], ...]:
     spelled = f"{error.name}, mean square {error.mean_sq:.6g} on {spell_df(error.df)} df"
     cv = comparison.cv(error)
     return (("Pooled error", spelled + ("" if np.isnan(cv) else f", CV {cv:.3g}%")),)
-
-
-def simulation_fact(n_sim: int) -> tuple[str, str]:
-    return "Exact p-values", f"from {n_sim:,} simulated trials with normal errors of equal variance"

@@ -8,21 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._errors import SpecresError, check_choice, check_count
-from .._rng import DEFAULT_SEED, Seed, generator
+from .._errors import check_choice
+from .._rng import DEFAULT_SEED, Seed
 from .._typing import Array
 from ..display.view import View
-from ..model.residuals import model_of, null_model
-from ..numerics.checks.monte_carlo import NullModel
-from ..numerics.checks.normality import NormalityStatistics, normal_scores, standardised_order
-from .base import CHECK_COLUMNS, simulation_fact
+from ..model.checks import Checks
+from ..numerics.checks.normality import Envelope, normal_scores
+from .base import CHECK_COLUMNS
 from .noted_table import NotedTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_ENVELOPE_DRAWS, _MAX_POINTS = 999, 2000
 
 
 class NormalityTable(NotedTable):
@@ -50,7 +47,9 @@ def normality_tests(
     fit : statsmodels OLS results, or samples
         One sample, or several (as more arguments, a list or a mapping), each centred on its mean.
     n_sim : int
-        The number of simulated trials; the least exact p-value is ``1 / (1 + n_sim)``.
+        The most trials to simulate; the least exact p-value is ``1 / (1 + n_sim)``. Beyond 1,000
+        plots the simulation stops once a p-value is plainly large, which leaves it exact. Beyond
+        2,000 the default also falls with size, to 199; any other value does not.
     rng : int, numpy Generator or None
 
     Returns
@@ -66,29 +65,25 @@ def normality_tests(
     kolmogorov-smirnov    0.12737
     Name: statistic, dtype: float64
     """
-    n_sim, random = check_count("n_sim", n_sim), generator(rng)
-    model = model_of([fit, *samples] if samples else fit, samples_allowed=True)
-    used, notes = model.solver.residual_share > 0, list(model.layout.notes)
-    if used.sum() < 3:
-        raise SpecresError(
-            f"A test of normality needs 3 or more residuals; there are {used.sum()}."
-        )
+    checks = Checks.of([fit, *samples] if samples else fit, n_sim, rng, samples_allowed=True)
+    model, (statistics, envelope) = checks.model, checks.normality
+    used, notes = model.solver.residual_share > 0, [*model.layout.notes, *checks.notes]
     if not used.all():
         notes.append(f"{(~used).sum()} plots are fitted exactly, and are left out.")
-    statistics, null = NormalityStatistics(used), null_model(model)
     observed = statistics(model.residuals[None])[0]
     table = pd.DataFrame(np.nan, index=list(statistics.names), columns=CHECK_COLUMNS)
     table["statistic"] = [1 - observed[0], observed[1]]
-    table["pvalue_exact"] = null.pvalues(statistics, observed, n_sim, random)
+    outcome = checks.draws.test(statistics, observed)
+    table["pvalue_exact"] = outcome.pvalues
     if table["pvalue_exact"].isna().any():
         notes.append("With so few residual degrees of freedom the test has no information.")
     textbook = _textbook(model.residuals[used], notes)
     table["pvalue"] = np.where(table["pvalue_exact"].isna(), np.nan, textbook)
     facts = (
         ("Residuals", f"{used.sum()}, of {model.layout.response_title}"),
-        simulation_fact(n_sim),
+        checks.fact(outcome),
     )
-    points = _plot_points(model.residuals, used, null, random)
+    points = _plot_points(checks, envelope, int(used.sum()))
     return NormalityTable._build(table, View("Normality", facts, notes=tuple(notes)), points=points)
 
 
@@ -111,15 +106,8 @@ def _textbook(residuals: Array, notes: list[str]) -> list[float]:
     return [shapiro_p, lilliefors_p]
 
 
-def _plot_points(
-    residuals: Array, used: Array, null: NullModel, rng: np.random.Generator
-) -> pd.DataFrame:
-    n = int(used.sum())
-    ranks = np.unique(np.linspace(0, n - 1, min(n, _MAX_POINTS)).round().astype(int))
-    draws = null.residuals(_ENVELOPE_DRAWS if n < 20_000 else 199, rng)
-    simulated = np.vstack([standardised_order(e[:, used])[:, ranks] for e in draws])
-    lower, upper = np.quantile(simulated, [0.025, 0.975], axis=0)
-    observed = standardised_order(residuals[used])[ranks]
-    return pd.DataFrame(
-        {"normal": normal_scores(n)[ranks], "observed": observed, "lower": lower, "upper": upper}
-    )
+def _plot_points(checks: Checks, envelope: Envelope, n: int) -> pd.DataFrame:
+    simulated = checks.draws.sample(envelope, envelope.n_draws)
+    lower, upper = np.quantile(simulated, [0.025, 0.975], axis=0, method="weibull")
+    normal, observed = normal_scores(n)[envelope.ranks], envelope(checks.model.residuals[None])[0]
+    return pd.DataFrame({"normal": normal, "observed": observed, "lower": lower, "upper": upper})

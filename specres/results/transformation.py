@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import check_alpha, check_count
-from .._rng import DEFAULT_SEED, Seed, generator
+from .._errors import check_alpha
+from .._rng import DEFAULT_SEED, Seed
 from .._typing import Array
 from ..design.layout import Layout
 from ..design.spelling import column_of
 from ..display.view import Table, View, spell_pvalue
-from ..model.residuals import model_of, null_model, variance_grouping
+from ..model.checks import Checks
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..numerics.checks.box_cox import BoxCox, mean_variance_slope
-from ..numerics.checks.variances import VarianceStatistics
 from .base import Result
 
 if TYPE_CHECKING:
@@ -36,16 +36,9 @@ def variances_differ(pvalues: Iterable[float], alpha: float) -> bool:
 class TransformationAdvice(Result):
     """What :func:`suggest_transformation` returns."""
 
-    def __init__(
-        self,
-        fit: Any,
-        roles: tuple[FactorArgument, BlockArgument, AtArgument],
-        alpha: float,
-        n_sim: int,
-        rng: np.random.Generator,
-    ) -> None:
-        model = model_of(fit)
-        layout, grouping = model.layout, variance_grouping(fit, model, *roles)
+    def __init__(self, checks: Checks, alpha: float) -> None:
+        model, grouping, statistics = checks.model, checks.grouping, checks.variances
+        layout = model.layout
         self._alpha, self._shift = alpha, _shift(layout.y)
         y = layout.y + self._shift
         box_cox = BoxCox(y, model.solver.residuals, model.df_resid)
@@ -53,16 +46,21 @@ class TransformationAdvice(Result):
 
         df = grouping.total(model.solver.residual_share)
         means = grouping.total(y) / grouping.total(np.ones(model.n))
-        variances = grouping.total(model.residuals**2) / df
-        varies = variances > model.noise**2
-        self._points = means[varies], variances[varies]
-        self._slope = mean_variance_slope(*self._points, df[varies])
-
-        statistics = VarianceStatistics(grouping.of_plot)
+        shown = checks.level_variances()
+        varies = shown > 0
+        self._points = means[varies], shown[varies]
+        # The slope allows for each level's residual df. Its line moves to the shown points.
+        variances = (grouping.total(model.residuals**2) / df)[varies]
+        self._slope = mean_variance_slope(means[varies], variances, df[varies])
+        if varies.any():
+            lift = float(np.log(shown[varies] / variances).mean())
+            self._slope = replace(self._slope, intercept=self._slope.intercept + lift)
 
         candidates = [model.residuals, *map(box_cox.residuals, list(POWERS.values())[1:])]
         observed = statistics(np.array(candidates))
-        pvalues = null_model(model).pvalues(statistics, observed, n_sim, rng)
+        observed[:, statistics.names.index("hartley")] = np.nan  # not used, so not waited for
+        outcome = checks.draws.test(statistics, observed)
+        pvalues = outcome.pvalues
         lower, upper = self._profile.interval
         columns = {
             "power": list(POWERS.values()),
@@ -82,8 +80,11 @@ class TransformationAdvice(Result):
         self._facts = (
             ("Response", model.layout.response_title),
             ("Variances by", grouping.levels.title),
+            checks.fact(outcome),
         )
-        self._freeze([*layout.notes, *grouping.notes, *self._own_notes(layout, varies)])
+        self._freeze(
+            [*layout.notes, *grouping.notes, *checks.notes, *self._own_notes(layout, varies)]
+        )
 
     def _decide(self) -> tuple[str, str]:
         table, slope, alpha = self._table, self._slope, self._alpha
@@ -240,9 +241,9 @@ def suggest_transformation(
     >>> advice.transformation, advice.formula
     ('none', 'y ~ C(origin)')
     """
-    return TransformationAdvice(
-        fit, (factor, block, at), check_alpha(alpha), check_count("n_sim", n_sim), generator(rng)
-    )
+    alpha = check_alpha(alpha)
+    checks = Checks.of(fit, n_sim, rng, roles=(factor, block, at), alpha=alpha)
+    return TransformationAdvice(checks, alpha)
 
 
 def _shift(y: Array) -> float:

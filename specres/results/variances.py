@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._errors import check_choice, check_count, listing
-from .._rng import DEFAULT_SEED, Seed, generator
+from .._errors import check_choice, listing
+from .._rng import DEFAULT_SEED, Seed
 from .._typing import Array
 from ..display.view import Table, View
 from ..distributions import hartley_sf
-from ..model.residuals import model_of, null_model, variance_grouping
+from ..model.checks import Checks
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..numerics.checks.variances import VarianceStatistics
 from ..numerics.comparisons.multiplicity import f_sf
-from .base import CHECK_COLUMNS, simulation_fact
+from .base import CHECK_COLUMNS
 from .noted_table import NotedTable
 
 if TYPE_CHECKING:
@@ -83,15 +83,13 @@ def variance_tests(
     box          0.3208  0.8103
     """
     check_choice("center", center, ("median", "mean"))
-    n_sim, random = check_count("n_sim", n_sim), generator(rng)
-    model = model_of([fit, *samples] if samples else fit, samples_allowed=True)
-    grouping = variance_grouping(fit, model, factor, block, at)
-    statistics, null = VarianceStatistics(grouping.of_plot, center), null_model(model)
-    levels, notes = grouping.levels, [*model.layout.notes, *grouping.notes]
-    variances = statistics.variances(model.residuals[None])[0]
-    variances[variances <= model.noise**2] = 0
+    source, roles = [fit, *samples] if samples else fit, (factor, block, at)
+    checks = Checks.of(source, n_sim, rng, roles=roles, center=center, samples_allowed=True)
+    model, grouping, statistics = checks.model, checks.grouping, checks.variances
+    levels, notes = grouping.levels, [*model.layout.notes, *grouping.notes, *checks.notes]
+    variances = checks.level_variances()
     observed = statistics(model.residuals[None])[0]
-    informative = null.is_informative(statistics)
+    informative = checks.draws.is_informative(statistics)
     if not informative.all():
         which = "Levene's test has" if informative[0] else "These tests have"
         notes.append(
@@ -111,18 +109,20 @@ def variance_tests(
         notes.append("Hartley's test needs equal replication, which these data do not have.")
         observed[1] = np.nan
     observed[~informative] = np.nan
-    table = _table(statistics, observed, null.pvalues(statistics, observed, n_sim, random), notes)
+    outcome = checks.draws.test(statistics, observed)
+    table = _table(statistics, observed, outcome.pvalues, notes)
     by_level = pd.DataFrame({"nobs": statistics.counts, "variance": variances}, levels.index())
     facts = (
         ("Residuals", f"of {model.layout.response_title}, by {levels.title}"),
         ("Levene's distances", f"from each level's {center}"),
-        simulation_fact(n_sim),
+        checks.fact(outcome),
     )
-    largest_first = Table("", by_level.sort_values("variance", ascending=False), ".variances")
+    largest_first = by_level.sort_values("variance", ascending=False)
+    shown = Table("Sample variance of each level's residuals", largest_first, ".variances")
     used = grouping.of_plot >= 0
     return VarianceTable._build(
         table,
-        View("Equal variances", facts, (largest_first,), tuple(notes)),
+        View("Equal variances", facts, (shown,), tuple(notes)),
         variances=by_level["variance"],
         level_of_plot=grouping.of_plot[used],
         residuals=model.residuals[used],

@@ -72,3 +72,14 @@ class Discrepancy:
 
     def maximum(self, residuals: Array) -> Array:
         return self(residuals).max(axis=1, keepdims=True)
+
+
+class AbsoluteStatistics:
+    """Columns: Kirton's F of each term, then the largest discrepancy of each factor."""
+
+    def __init__(self, anova: AbsoluteAnova, searches: Sequence[Discrepancy]) -> None:
+        self.anova, self.searches = anova, searches
+
+    def __call__(self, residuals: Array) -> Array:
+        maxima = [search.maximum(residuals) for search in self.searches]
+        return np.hstack([self.anova.kirton(residuals), *maxima])

@@ -12,12 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._progress import progress_bar
 from ..._typing import Array
 
 # trials x plots of residuals -> trials x statistics; larger values are more extreme
 Statistic = Callable[[Array], Array]
-_TIE = 1e-9
+PILOT_DRAWS, _TIE = 24, 1e-9
 
 
 def batch_sizes(total: int, width: int) -> Iterator[int]:
@@ -37,42 +36,32 @@ class NullModel:
     def residuals(self, n_sim: int, rng: np.random.Generator) -> Iterator[Array]:
         n = len(self.draw_of_plot)
         for size in batch_sizes(n_sim, n):
-            yield self.project(rng.standard_normal((size, n))[:, self.draw_of_plot])
-
-    def is_informative(self, statistic: Statistic) -> Array:
-        """False where the design fixes a statistic, or leaves it undefined, whatever the data."""
-        pilot = np.vstack([statistic(e) for e in self.residuals(24, np.random.default_rng(0))])
-        finite = np.isfinite(pilot).all(axis=0)
-        pilot = np.where(finite, pilot, 0)
-        return finite & (np.ptp(pilot, axis=0) > 1e-7 * np.maximum(np.abs(pilot).max(axis=0), 1e-3))
-
-    def pvalues(
-        self, statistic: Statistic, observed: Array, n_sim: int, rng: np.random.Generator
-    ) -> Array:
-        """For one row of observed statistics, or several; NaN where there is no valid test."""
-        hits, threshold = np.zeros(observed.shape), _threshold(observed)
-        with progress_bar(n_sim, "draws") as bar:
-            for residuals in self.residuals(n_sim, rng):
-                hits += (statistic(residuals) >= threshold[..., None, :]).sum(axis=-2)
-                bar.update(len(residuals))
-        valid = self.is_informative(statistic) & np.isfinite(observed)
-        return np.where(valid, (1 + hits) / (1 + n_sim), np.nan)
+            # take keeps each trial contiguous; indexing would not, and sorts would be slow.
+            yield self.project(rng.standard_normal((size, n)).take(self.draw_of_plot, axis=1))
 
     def reference(
         self, statistic: Statistic, n_sim: int, rng: np.random.Generator
     ) -> Callable[[Array], Array]:
         """The p-values of many trials, all judged against one simulated sample."""
         sample = np.sort(np.vstack([statistic(e) for e in self.residuals(n_sim, rng)]), axis=0)
-        informative = self.is_informative(statistic)
+        pilot = self.residuals(PILOT_DRAWS, np.random.default_rng(0))
+        informative = varies(np.vstack([statistic(e) for e in pilot]))
 
         def pvalues(observed: Array) -> Array:
-            columns = zip(sample.T, _threshold(observed).T, strict=True)
+            columns = zip(sample.T, threshold(observed).T, strict=True)
             below = np.column_stack([np.searchsorted(null, values) for null, values in columns])
             return np.where(informative, (1 + n_sim - below) / (1 + n_sim), np.nan)
 
         return pvalues
 
 
-def _threshold(observed: Array) -> Array:
+def varies(pilot: Array) -> Array:
+    """False where the design fixes a statistic, or leaves it undefined, whatever the data."""
+    finite = np.isfinite(pilot).all(axis=0)
+    pilot = np.where(finite, pilot, 0)
+    return finite & (np.ptp(pilot, axis=0) > 1e-7 * np.maximum(np.abs(pilot).max(axis=0), 1e-3))
+
+
+def threshold(observed: Array) -> Array:
     """A draw that equals the observed value but for rounding counts as a hit."""
     return np.asarray(observed * (1 - _TIE * np.sign(observed)))

@@ -11,6 +11,7 @@ from ..._typing import Array
 # Royston (1992): corrections to the two outermost coefficients, as polynomials in 1 / sqrt(n).
 _OUTERMOST = (0, 0.221157, -0.147981, -2.071190, 4.434685, -2.706056)
 _SECOND = (0, 0.042981, -0.293762, -1.752461, 5.682633, -3.582633)
+_MAX_POINTS = 2000
 
 
 def normal_scores(n: int) -> Array:
@@ -47,7 +48,19 @@ class NormalityStatistics:
         self._coefficients = _shapiro_coefficients(self._n)
 
     def __call__(self, residuals: Array) -> Array:
-        z, n = standardised_order(residuals[:, self._used]), self._n
+        z, n = standardised_order(residuals.take(self._used, axis=1)), self._n
         w = (z @ self._coefficients) ** 2 / (n - 1)
         distance = np.abs(special.ndtr(z) - (np.arange(n) + 0.5) / n).max(axis=1) + 0.5 / n
         return np.column_stack([1 - w, distance])
+
+
+class Envelope:
+    """The ordered, standardised residuals at the ranks that a Q-Q plot shows."""
+
+    def __init__(self, used: Array) -> None:
+        self._used, n = np.flatnonzero(used), int(used.sum())
+        self.ranks = np.unique(np.linspace(0, n - 1, min(n, _MAX_POINTS)).round().astype(int))
+        self.n_draws = 999 if n <= _MAX_POINTS else 199 if n < 20_000 else 79
+
+    def __call__(self, residuals: Array) -> Array:
+        return standardised_order(residuals.take(self._used, axis=1))[:, self.ranks]

@@ -30,12 +30,12 @@ class VarianceStatistics:
         medians = np.empty((len(ordered), len(self.counts)))
         for size in np.unique(self.counts):
             alike = self.counts == size
-            ranked = np.sort(ordered[:, self._starts[alike, None] + np.arange(size)], axis=-1)
+            ranked = np.sort(ordered.take(self._starts[alike, None] + np.arange(size), axis=1))
             medians[:, alike] = (ranked[..., (size - 1) // 2] + ranked[..., size // 2]) / 2
         return medians
 
     def variances(self, residuals: Array) -> Array:
-        ordered = residuals[:, self._order]
+        ordered = residuals.take(self._order, axis=1)
         return self._means(self._less(ordered, self._means(ordered)) ** 2) * self.counts / self.df
 
     def bartlett(self, variances: Array) -> Array:
@@ -44,7 +44,7 @@ class VarianceStatistics:
             return np.maximum(np.log(pooled[:, None] / variances) @ self.df, 0) / self.correction
 
     def _levene(self, residuals: Array) -> Array:
-        ordered = residuals[:, self._order]
+        ordered = residuals.take(self._order, axis=1)
         centres = (self._medians if self._center == "median" else self._means)(ordered)
         distances = np.abs(self._less(ordered, centres))
         means = self._means(distances)

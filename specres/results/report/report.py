@@ -15,6 +15,7 @@ from ..._rng import DEFAULT_SEED, Seed, generator
 from ..._version import __version__
 from ...display.document import Document, Part, check_output  # noqa: F401  (for the command)
 from ...display.view import SCREEN_ROWS, View
+from ...model.checks import Checks
 from ...model.roles import AtArgument, BlockArgument, FactorArgument
 from ...model.trial import Trial
 from ..base import Result
@@ -176,11 +177,12 @@ def analyze(
     if control is not None:
         trial.levels.position(control, "control")
     planned = sections.contrasts(trial, contrasts, families, alpha)  # first: it may refuse them
+    checks = Checks.for_all(trial, n_sim, rng, alpha)
     parts = {
         "anova": sections.anova(trial),
-        **sections.checks(trial, alpha, n_sim, rng),
+        **sections.checks(checks, alpha),
         "contrasts": planned,
         **sections.means(trial, method, control, alpha),
-        "discrepant": sections.discrepant(trial, alpha, n_sim, rng),
+        "discrepant": sections.discrepant(checks, alpha),
     }
     return Report(trial, parts, alpha)

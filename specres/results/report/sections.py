@@ -12,9 +12,9 @@ import pandas as pd
 
 from ..._contrasts.resolve import resolve
 from ..._errors import SpecresError
-from ..._rng import Seed
 from ...display.letters import runs_note
 from ...display.view import Table, View, spell_df
+from ...model.checks import Checks
 from ...model.trial import Trial
 from ...numerics.comparisons.multiplicity import f_sf
 from ...numerics.comparisons.partitions import GROUPING_METHODS
@@ -82,19 +82,18 @@ def anova(trial: Trial) -> Section:
     return Section(view, frame)
 
 
-def checks(trial: Trial, alpha: float, n_sim: int, rng: Seed) -> dict[str, Section]:
-    options: dict[str, Any] = {"n_sim": n_sim, "rng": rng}
+def checks(shared: Checks, alpha: float) -> dict[str, Section]:
     return {
-        "normality": _attempt("Normality", partial(normality_tests, trial, **options)),
-        "variances": _attempt("Equal variances", partial(variance_tests, trial, **options)),
+        "normality": _attempt("Normality", partial(normality_tests, shared)),
+        "variances": _attempt("Equal variances", partial(variance_tests, shared)),
         "transformation": _attempt(
-            "Transformation", partial(suggest_transformation, trial, alpha=alpha, **options)
+            "Transformation", partial(suggest_transformation, shared, alpha=alpha)
         ),
     }
 
 
-def discrepant(trial: Trial, alpha: float, n_sim: int, rng: Seed) -> Section:
-    result = AbsoluteResidualANOVA(trial, n_sim=n_sim, rng=rng)
+def discrepant(shared: Checks, alpha: float) -> Section:
+    result = AbsoluteResidualANOVA(shared)
     return Section(result._view(alpha), result, partial(result.plot, alpha=alpha))
 
 
