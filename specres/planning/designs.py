@@ -56,11 +56,6 @@ def check_design(design: str, treatments: Treatments, block_size: Any) -> None:
     for name in factors:
         if name in own:
             raise SpecresError(f"The plan has a column {name!r} of its own. Rename that factor.")
-        if name == "C" or (name == "Q" and any(_spelled(other) != other for other in factors)):
-            raise SpecresError(
-                f"A factor named {name!r} would hide the formula's {name}(). Rename it, for "
-                f"instance to {name.lower()!r}."
-            )
 
 
 def blocks_per_replicate(entries: int, block_size: Any) -> int:

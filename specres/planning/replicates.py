@@ -14,6 +14,7 @@ import pandas as pd
 
 from .._errors import SpecresError, check_alpha, listing, one_or_more, suggestion
 from ..display.view import Table, View
+from ..fitting.fit import is_fit
 from ..results.base import Result
 from .designs import (
     DESIGNS,
@@ -22,10 +23,11 @@ from .designs import (
     check_design,
     whole_plot_factors,
 )
+from .earlier_trial import variation_in
 from .power import Difference, detectable, t_power
 from .resolvable import MAX_BLOCKS
 from .treatments import MAX_PLOTS, Treatments, check_size, read_treatments
-from .variation import Variation, positive, read_variation
+from .variation import Variation, given_variation, positive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,7 +94,12 @@ def replicates_needed(
     goal = _Goal(positive("difference", size), _check_power(power, alpha), alpha)
     whole = whole_plot_factors(design, given.factors)
     choices = _compared(given, factor)
-    variation = read_variation(sd, cv, mean, design, given.factors, whole)
+    if sd is not None and (cv is not None or mean is not None):
+        raise SpecresError("Give either sd=, or cv= with mean=, not both.")
+    if is_fit(sd):
+        variation = variation_in(sd, design, given.factors, whole)
+    else:
+        variation = given_variation(sd, cv, mean, whole)
     variation.check_covers([name for names in choices for name in names], whole)
     blocks = blocks_per_replicate(given.count, block_size) if design == "alpha" else 0
     possible = _possible_replicates(design, given.count, blocks)

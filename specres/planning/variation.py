@@ -1,4 +1,4 @@
-"""The variances to plan with: from standard deviations, a CV and mean, or an earlier trial."""
+"""The variances to plan with: from standard deviations, or from a CV and mean."""
 
 from __future__ import annotations
 
@@ -32,7 +32,8 @@ class Variation:
                 f"{absent[0]} is applied to whole plots, so its comparisons depend on the variance "
                 "between whole plots, which is missing. Give the standard deviation of each term, "
                 f"sd={{{terms}{RESIDUAL!r}: {math.sqrt(self.variances[None]):.4g}}}, or the fit of "
-                f"an earlier trial with these whole plots.{subplots if len(whole) == 1 else ''}"
+                f"an earlier trial with whole plots of a factor named {absent[0]!r}."
+                f"{subplots if len(whole) == 1 else ''}"
             )
 
     def of(self, compared: Sequence[str]) -> dict[str | None, float]:
@@ -40,13 +41,9 @@ class Variation:
         return {name: self.variances[name] for name in (None, *compared) if name in self.variances}
 
 
-def read_variation(
-    sd: Any, cv: Any, mean: Any, design: str, factors: Sequence[str], whole: Sequence[str]
-) -> Variation:
+def given_variation(sd: Any, cv: Any, mean: Any, whole: Sequence[str]) -> Variation:
     if sd is None:
         return _from_cv(cv, mean)
-    if cv is not None or mean is not None:
-        raise SpecresError("Give either sd=, or cv= with mean=, not both.")
     if isinstance(sd, Mapping | pd.Series):
         return _from_terms(sd, whole)
     return Variation({None: positive("sd", sd) ** 2}, "as given")

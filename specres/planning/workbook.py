@@ -18,6 +18,7 @@ from .._errors import SpecresError, listing
 from .._levels import spell_level
 from .._reader.grid import tidy
 from .._reader.source import read_grid
+from ..design.spelling import quote_columns
 from ..display.view import printable
 from .designs import DESIGNS, blocking_columns
 from .plans import check_plan
@@ -67,21 +68,24 @@ def save_plan(plan: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         ) from None
 
 
-def stored_formula(path: str | os.PathLike[str]) -> str | None:
-    """The formula saved with a plan, or None if the file has none or cannot be read."""
+def stored_formula(path: str | os.PathLike[str], columns: Sequence[str]) -> str | None:
+    """The formula saved with a plan that has these columns; None if the file has none."""
     try:
         grid = read_grid(path, ABOUT_SHEET, None, None)
     except SpecresError:
         return None
     rows = ([str(cell) for cell in grid.row(i)] for i in range(len(grid.codes)))
     formula = next((row[1] for row in rows if len(row) > 1 and row[0] == "Formula"), "")
-    if formula and not _PLAIN_FORMULA.fullmatch(formula):
+    # What is checked must be what is run, and fitting quotes the names of odd columns.
+    quoted = quote_columns(formula, columns)
+    is_plain = _PLAIN_FORMULA.fullmatch(quoted) and quote_columns(quoted, columns) == quoted
+    if formula and not is_plain:
         raise SpecresError(
             f"The formula on the sheet {ABOUT_SHEET!r}, {formula!r}, is not run: one from a file "
             "may hold only column names, C(), Q(), log(), sqrt() and random terms. If you trust "
             "it, type it after the file's name."
         )
-    return formula or None
+    return quoted or None
 
 
 def _workbook(plan: pd.DataFrame) -> bytes:

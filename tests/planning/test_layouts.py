@@ -112,7 +112,6 @@ def test_a_seed_keeps_its_plan_between_versions(treatments, design, options, che
         ({"n": "ab"}, "rcbd", {}, "list of labels"),
         ({"n": [1]}, "rcbd", {}, "at least two"),
         ({"block": 2, "n": 2}, "rcbd", {}, "Rename that factor"),
-        ({"A": 2, "B": 2, "C": 2}, "rcbd", {}, "to 'c'"),
         ({"x": 2, "y": 2}, "rcbd", {}, "response='result'"),
         (dict.fromkeys("abcdefgh", 10), "rcbd", {}, "over the limit"),
         (4, "split-plot", {}, "needs two factors"),

@@ -29,7 +29,7 @@ def test_a_filled_in_plan_reads_back_with_its_formula(saved):
     edit(path, lambda book: [book["Plan"].cell(i + 2, 5, i / 4) for i in range(18)])
     data = sr.read_trial(path, sheet=PLAN_SHEET)
     assert data.to_dict("list") == plan.assign(**{"yield": np.arange(18) / 4}).to_dict("list")
-    assert stored_formula(path) == plan.attrs["formula"]
+    assert stored_formula(path, data.columns) == plan.attrs["formula"]
     assert dict(load_workbook(path).worksheets[1].values)["Seed"] == str(2**62 + 1)
 
 
@@ -54,7 +54,7 @@ def test_a_blank_plan_is_replaced(saved):
     edit(path, lambda book: None)
     sr.save_plan(sr.randomize([0.1 + 0.2, 1 / 3], replicates=2).assign(height=np.nan), path)
     sr.save_plan(sr.randomize(3, replicates=2), path)
-    assert stored_formula(path) == "y ~ C(treatment) + C(block)"
+    assert stored_formula(path, []) == "y ~ C(treatment) + C(block)"
 
 
 @pytest.mark.parametrize(
@@ -88,28 +88,30 @@ def test_data_saved_from_python_and_foreign_files_are_kept(saved):
     assert_kept(plan, path)
     Workbook().save(path)
     assert_kept(plan, path)
-    assert stored_formula(path) is None
+    assert stored_formula(path, []) is None
     path.write_text("a,b\n1,2\n")
     assert_kept(plan, path)
-    assert stored_formula(path) is None
+    assert stored_formula(path, []) is None
 
 
 @pytest.mark.parametrize("name", ["it's", 'a "b"', "a\\b", "µ", "kg/ha (dry)", "2024", "class"])
 def test_any_name_gives_a_formula_that_is_trusted(tmp_path, name):
     plan = sr.randomize({name: 2, "n": 2}, "strip-plot", replicates=2, response=f"{name}!")
     sr.save_plan(plan, tmp_path / "plan.xlsx")
-    assert stored_formula(tmp_path / "plan.xlsx") == plan.attrs["formula"]
+    assert stored_formula(tmp_path / "plan.xlsx", plan.columns) == plan.attrs["formula"]
 
 
 def test_a_formula_in_a_file_may_be_edited_but_holds_no_code(saved):
     _, path = saved
     edited = "np.log(y + 0.5) ~ C(a)*C(b) + stand + (1 | block/a)"
     edit(path, lambda book: book["About"].cell(1, 2, edited))
-    assert stored_formula(path) == edited
+    assert stored_formula(path, []) == edited
+    edit(path, lambda book: book["About"].cell(1, 2, "Grain yield ~ C(a)"))
+    assert stored_formula(path, ["Grain yield", "a"]) == "Q('Grain yield') ~ C(a)"
     for code in ["y ~ print(1)", "y ~ C(a.b)", "y ~ (a)(b)", "y ~ Q('a' + b)", "y ~ C(a[0])"]:
         edit(path, lambda book, code=code: book["About"].cell(1, 2, code))
         with pytest.raises(sr.SpecresError, match="is not run"):
-            stored_formula(path)
+            stored_formula(path, [])
 
 
 def test_bad_input(saved, tmp_path):

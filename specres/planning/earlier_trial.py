@@ -1,0 +1,109 @@
+"""The variances of an earlier trial, matched to the units of the one being planned."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import SpecresError, listing, warn
+from ..design.layout import occurring_cells
+from ..design.spelling import is_blocking_name, is_experiment_name
+from ..results.trial_fit import TrialFit, fit_trial
+from .variation import RESIDUAL, Variation
+
+
+class _Stratum(NamedTuple):
+    name: str
+    columns: tuple[str, ...]
+    variance: float
+
+
+def variation_in(
+    earlier: Any, design: str, factors: Sequence[str], whole: Sequence[str]
+) -> Variation:
+    fit = fit_trial(earlier)
+    residual = _residual(fit)
+    strata = _strata(fit, residual, factors)
+    used = {name: found for name in whole if (found := _whole_plots(strata, name, factors))}
+    doubts = [
+        f"The earlier trial also varied by {each.name}, with a standard deviation of "
+        f"{each.variance**0.5:.3g}, which is left out here. If the new plots will differ in that "
+        "way too, more replicates are needed: for both together, give "
+        f"sd={(each.variance + residual) ** 0.5:.4g}."
+        for each in strata
+        if each not in used.values() and each.variance > 0 and not _is_blocked(each, design)
+    ]
+    for doubt in doubts:
+        warn(doubt)
+    layout = fit._fitted.layout
+    notes = [
+        f"The difference is on the scale of {layout.sides[0]}. An earlier trial only estimates "
+        "the variation, so try a larger standard deviation too."
+    ]
+    if design == "crd" and any(is_blocking_name(factor.column) for factor in layout.factors):
+        notes.append("The earlier trial had blocks. Without them, plots may vary more.")
+    variances = {None: residual} | {name: stratum.variance for name, stratum in used.items()}
+    terms = " and ".join([RESIDUAL, *(stratum.name for stratum in used.values())])
+    return Variation(variances, f"from {terms} of the earlier trial", (*doubts, *notes))
+
+
+def _residual(fit: TrialFit) -> float:
+    variances = fit.variance_components["variance"]
+    if RESIDUAL not in variances:
+        largest = variances[variances.index.str.startswith(RESIDUAL)].max()
+        raise SpecresError(
+            "The earlier fit has several residual variances. Give the standard deviation to plan "
+            f"for; the largest is sd={largest**0.5:.4g}."
+        )
+    if not variances[RESIDUAL] > 0:
+        raise SpecresError("The earlier fit has no residual variance. Give a number as sd=.")
+    return float(variances[RESIDUAL])
+
+
+def _strata(fit: TrialFit, residual: float, factors: Sequence[str]) -> list[_Stratum]:
+    """The random terms, and fixed ones such as C(block):C(water) that stand for an error.
+
+    Of the latter, the variance is (mean square - residual) / rows in a cell.
+    """
+    layout, variances, table = fit._fitted.layout, fit.variance_components, fit.summary()
+    strata = [
+        _Stratum(term.name, _columns(term), variances.loc[term.name, "variance"])
+        for term in layout.random
+    ]
+    for term in layout.terms:
+        blocking = [is_blocking_name(name) and name not in factors for name in _columns(term)]
+        if any(blocking) and not all(blocking) and not term.covariates and term.name in table.index:
+            rows = np.bincount(occurring_cells(term.factors, fit.nobs)[0]).mean()
+            excess = np.fmax(table.loc[term.name, "mean_sq"] - residual, 0)
+            strata.append(_Stratum(term.name, _columns(term), float(excess / rows)))
+    return strata
+
+
+def _columns(term: Any) -> tuple[str, ...]:
+    return tuple(factor.column for factor in term.factors)
+
+
+def _whole_plots(strata: Sequence[_Stratum], name: str, factors: Sequence[str]) -> _Stratum | None:
+    """The term that crosses this factor, and no other, with blocks or plots of any name."""
+    found = [
+        each
+        for each in strata
+        if set(each.columns) & set(factors) == {name}
+        and not all(is_experiment_name(column) for column in set(each.columns) - {name})
+    ]
+    if len(found) > 1:
+        raise SpecresError(
+            f"The whole plots of {name} could be {listing(each.name for each in found)} in the "
+            f"earlier fit. Give sd= as a mapping, with {'block:' + name!r} and {RESIDUAL!r}."
+        )
+    return found[0] if found else None
+
+
+def _is_blocked(stratum: _Stratum, design: str) -> bool:
+    """Whether the new design's blocks take this variation out, as the earlier one's did."""
+    if design == "crd" or not all(map(is_blocking_name, stratum.columns)):
+        return False
+    within_a_site = [name for name in stratum.columns if not is_experiment_name(name)]
+    return design == "alpha" or len(within_a_site) <= 1
