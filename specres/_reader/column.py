@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ class Column:
     rows: Array
     columns: Array
     merged: str | None = None
+    blank_formulas: frozenset[tuple[int, int]] = frozenset()
 
     @classmethod
     def take(
@@ -35,7 +36,18 @@ class Column:
         rows, columns = np.broadcast_arrays(rows, columns)
         codes, distinct = pd.factorize(grid.codes[rows, columns])
         cells = [grid.cells[code] for code in distinct.tolist()]
-        return cls(name, cells, codes, rows, columns, merged)
+        return cls(name, cells, codes, rows, columns, merged, grid.blank_formulas)
+
+    def select(self, plots: Array) -> Column:
+        """Keep the plots that the mask selects."""
+        codes, distinct = pd.factorize(self.codes[plots])
+        cells = [self.cells[code] for code in distinct.tolist()]
+        return replace(
+            self, cells=cells, codes=codes, rows=self.rows[plots], columns=self.columns[plots]
+        )
+
+    def emptied(self, mask: Array) -> Column:
+        return replace(self, cells=["" if m else c for c, m in zip(self.cells, mask, strict=True)])
 
     @cached_property
     def counts(self) -> Array:
@@ -64,6 +76,11 @@ class Column:
     @cached_property
     def is_mostly_numbers(self) -> bool:
         return bool(self.counts[self.is_number].sum() >= max(1, self.counts[self.is_text].sum()))
+
+    @cached_property
+    def replication(self) -> float:
+        counts = self.counts[self.is_number | self.is_text]
+        return float(np.median(counts)) if counts.size else 0.0
 
     def non_numbers_where(self, test: Callable[[Cell], bool]) -> Array:
         mask = ~self.is_number

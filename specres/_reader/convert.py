@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._errors import SpecresError, listing, warn
 from .._typing import Array
+from .codes import code_or_measurement
 from .column import Column
 from .decimals import Decimals
 from .spelling import UNCALCULATED, is_spreadsheet_error
@@ -21,8 +22,8 @@ _EXACT_DIGITS = 15
 
 
 def as_numbers(column: Column, decimals: Decimals) -> Array:
-    if problem := _failed_formula(column):
-        raise SpecresError(problem)
+    if (failed := _errors(column) & ~column.is_missing_mark).any():
+        raise SpecresError(_failed_formula(column, failed))
     if column.merged:
         raise SpecresError(
             f"Column {column.name!r} has one number for several plots, in the merged cells "
@@ -34,8 +35,8 @@ def as_numbers(column: Column, decimals: Decimals) -> Array:
 
 
 def as_labels(column: Column, decimals: Decimals) -> Array:
-    if problem := _failed_formula(column):
-        raise SpecresError(problem)
+    if (failed := _errors(column)).any():
+        raise SpecresError(_failed_formula(column, failed))
     if column.is_empty.any():
         _warn_unlabelled(column)
     mark = decimals.label_mark(column)
@@ -56,11 +57,9 @@ def as_labels(column: Column, decimals: Decimals) -> Array:
 def as_found(column: Column, decimals: Decimals) -> Array:
     """Type a column that the caller did not describe, saying so wherever that is a judgement."""
     as_label = f"labels={column.name!r}"
-    if problem := _failed_formula(column):
-        warn(f"{problem} The column is kept as text.")
-        return _text(column)
     if _is_labelled_once_per_group(column):
         _warn_unlabelled(column)
+    column = _without_errors(column, decimals)
     if column.is_text.any():
         if column.is_mostly_numbers:
             warn(f"{_not_a_number(column)} The column is kept as text; {as_label} confirms that.")
@@ -69,8 +68,9 @@ def as_found(column: Column, decimals: Decimals) -> Array:
         return as_labels(column, decimals)
 
     values = _measurements(column, decimals)
-    if twins := _same_number(column, values):
-        is_factor = _replication(column) > 1 and column.counts[column.is_number].min() > 1
+    twins = _same_number(column, values)
+    if twins and (doubt := code_or_measurement(column, values)) != "measurement":
+        is_factor = doubt == "code"
         warn(
             f"Column {column.name!r} has {listing(twins)}, "
             f"{'kept apart as labels' if is_factor else 'read as the same number'}. Pass "
@@ -78,7 +78,7 @@ def as_found(column: Column, decimals: Decimals) -> Array:
         )
         if is_factor:
             return _text(column)
-    replication = _replication(column)
+    replication = column.replication
     like_a_level = column.is_missing_mark & (column.counts >= max(2, replication / 2))
     if replication > 1 and like_a_level.any():
         warn(
@@ -127,7 +127,7 @@ def _text(column: Column) -> Array:
                 "them alike."
             )
             break
-    rare = column.is_missing_mark & (column.counts <= _replication(column) / 2)
+    rare = column.is_missing_mark & (column.counts <= column.replication / 2)
     if rare.any():
         warn(f"{column.locate(rare)}, kept as a label. If it means missing, empty the cell.")
     dates = np.array([_DATE.fullmatch(text) is not None for text in texts])
@@ -146,10 +146,36 @@ def _not_a_number(column: Column) -> str:
     )
 
 
-def _failed_formula(column: Column) -> str | None:
-    failed = column.non_numbers_where(is_spreadsheet_error)
-    if not failed.any():
-        return None
+def warn_of_blank_formulas(column: Column) -> None:
+    if not column.blank_formulas:
+        return
+    empty = column.is_empty[column.codes]
+    places = zip(column.rows[empty].tolist(), column.columns[empty].tolist(), strict=True)
+    empty[empty] = [place in column.blank_formulas for place in places]
+    if empty.any():
+        blank = column.select(empty)
+        warn(
+            f"{blank.locate(blank.is_empty)}, where a formula's saved result is empty, so a fit "
+            "leaves the plot out. If the formula was never calculated, open the workbook in a "
+            "spreadsheet program, recalculate it and save it."
+        )
+
+
+def _errors(column: Column) -> Array:
+    return column.non_numbers_where(is_spreadsheet_error)
+
+
+def _without_errors(column: Column, decimals: Decimals) -> Column:
+    failed = _errors(column)
+    # A text file marks no errors. Among its numbers, #N/A is missing and #REF! is stray text.
+    is_numeric = column.is_mostly_numbers and not (column.is_text & ~failed).any()
+    if not failed.any() or (is_numeric and decimals.sep is not None):
+        return column
+    warn(f"{_failed_formula(column, failed)} Until then it is missing, and a fit leaves it out.")
+    return column.emptied(failed)
+
+
+def _failed_formula(column: Column, failed: Array) -> str:
     if column.first(failed) == UNCALCULATED:
         return (
             column.locate(failed).replace(repr(UNCALCULATED), "a formula without a saved result")
@@ -169,11 +195,6 @@ def _is_labelled_once_per_group(column: Column) -> bool:
     filled = np.flatnonzero(~column.is_empty[column.codes])
     gaps = np.diff(filled, append=len(column.codes))
     return bool(filled.size > 1 and filled[0] == 0 and gaps.min() > 1)
-
-
-def _replication(column: Column) -> float:
-    counts = column.counts[column.is_number | column.is_text]
-    return float(np.median(counts)) if counts.size else 0.0
 
 
 def _are_identifiers(column: Column) -> bool:

@@ -46,7 +46,8 @@ class Merge:
 class Grid:
     """Rows x columns of codes into `cells`, so that each distinct cell is examined once.
 
-    Code 0 is the empty cell. `sep` is None for a workbook.
+    Code 0 is the empty cell. `sep` is None for a workbook. `blank_formulas` are the (row, column)
+    of empty cells that may hold a formula that was never calculated.
     """
 
     codes: Array
@@ -54,6 +55,8 @@ class Grid:
     row_lengths: Array
     sep: str | None = None
     merges: tuple[Merge, ...] = ()
+    blank_formulas: frozenset[tuple[int, int]] = frozenset()
+    has_row_names: bool = False
 
     def row(self, index: int) -> list[Cell]:
         return [self.cells[code] for code in self.codes[index]]
@@ -76,6 +79,7 @@ def build_grid(
     limit: int,
     sep: str | None = None,
     merges: tuple[Merge, ...] = (),
+    blank_formulas: frozenset[tuple[int, int]] = frozenset(),
 ) -> Grid:
     raw: dict[Cell, int] = defaultdict(count().__next__)
     flat, lengths = array("i"), array("i")
@@ -90,4 +94,4 @@ def build_grid(
     row_lengths = np.asarray(lengths)
     codes = np.zeros((len(lengths), width), dtype=np.int32)
     codes[np.arange(width) < row_lengths[:, None]] = recode[np.asarray(flat)]
-    return Grid(codes, list(tidied), row_lengths, sep, merges)
+    return Grid(codes, list(tidied), row_lengths, sep, merges, blank_formulas)

@@ -93,6 +93,8 @@ def _column_names(grid: Grid, top: int, rows: Array, two_way: bool) -> dict[int,
         name = str(header[j])
         if not name and j == columns[0] and not two_way and _counts_rows(grid, rows, j):
             continue
+        if not name and j == 0 and grid.has_row_names and not two_way:
+            name = "row_names"
         if not name and not (two_way and j == columns[0]):
             row = rows[filled[:, j].argmax()]
             hint = " Decimal commas need another separator or quotes." if grid.sep == "," else ""

@@ -8,6 +8,7 @@ FILE_BYTES = 100_000_000
 TEXT_CELLS = 20_000_000
 UNZIPPED_BYTES = 200_000_000
 SHEET_CELLS = 2_000_000
+SHEET_ROWS = 1_048_576
 
 
 def check_size(subject: str, size: int, limit: int, unit: str) -> None:

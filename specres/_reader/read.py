@@ -28,7 +28,7 @@ def read_trial(
     decimal: str | None = None,
     header: int | None = None,
 ) -> pd.DataFrame:
-    """Read a trial from a CSV, TSV or xlsx file, as people save them.
+    """Read a trial from a CSV, TSV, xlsx, xls or ods file, as people save them.
 
     The encoding, separator, decimal mark and header row are found from the contents. Titles,
     footnotes, empty rows and stray spaces are left out. Nothing in the file is evaluated.
@@ -38,7 +38,8 @@ def read_trial(
     path : str or path-like
         The file. Its contents decide the format, not its extension.
     sheet : str or int, optional
-        A sheet's name, or its position counting from 0. Needed if several sheets hold data.
+        A sheet's name, or its position counting from 0. Needed if several sheets hold data; a
+        sheet of remarks is passed over.
     numeric : str or list of str, optional
         Columns that must be numbers. ``.``, ``NA``, ``-`` and the like are missing values there;
         other text is an error that gives the row.
@@ -68,7 +69,7 @@ def read_trial(
     ------
     SpecresError
         If the file cannot be read as one table, is ambiguous, or exceeds a limit: 100 MB and 20
-        million cells, and for a workbook 200 MB unzipped and 2 million cells in the sheet.
+        million cells, and for a workbook 200 MB unzipped and 2 million cells.
 
     Warns
     -----

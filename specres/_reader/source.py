@@ -10,10 +10,9 @@ from . import limits
 from .decoding import decode
 from .delimited import read_delimited
 from .grid import Grid
-from .workbook import read_workbook
+from .workbooks import is_workbook, read_workbook
 
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old Excel (.xls) or password-protected workbook",
     b"%PDF-": "a PDF document",
     b"\x1f\x8b": "a gzip archive",
 }
@@ -26,7 +25,7 @@ def read_grid(
     for signature, kind in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise SpecresError(f"The file is {kind}. Save the table as plain xlsx or CSV.")
-    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if is_workbook(data):
         return read_workbook(data, sheet)
     if sheet is not None:
         raise SpecresError(f"The file is text and has no sheets. Leave out sheet={sheet!r}.")
@@ -36,13 +35,13 @@ def read_grid(
 def _read_bytes(path: str | os.PathLike[str]) -> bytes:
     if not isinstance(path, str | os.PathLike):
         raise SpecresError(
-            f"Give the path of a CSV, TSV or xlsx file, not a {type(path).__name__}."
+            f"Give the path of a CSV file or a workbook, not a {type(path).__name__}."
         )
     file = Path(os.path.expanduser(path))
     name = repr(str(file))
     try:
         if file.is_dir():
-            raise SpecresError(f"{name} is a folder. Name the CSV, TSV or xlsx file inside it.")
+            raise SpecresError(f"{name} is a folder. Name the CSV file or workbook inside it.")
         if not file.exists():
             neighbours = os.listdir(file.parent) if file.parent.is_dir() else []
             hint = suggestion(file.name, neighbours) or " Check the name and the folder."

@@ -11,12 +11,17 @@ import numpy as np
 from .._typing import Array
 from .grid import Cell, Number
 
+# The one error without a closing mark, in some of Excel's languages.
+_NOT_AVAILABLE = ("#N/A", "#N/D", "#NV", "#N/B", "#Н/Д")
 _MISSING = frozenset(
     {".", "..", "...", "-", "--", "---", "–", "—", "−", "*", "?"}
-    | {"na", "n/a", "n.a.", "<na>", "nan", "null", "none", "missing", "#n/a", "#n/d", "#nv"}
+    | {"na", "n/a", "n.a.", "<na>", "nan", "null", "none", "missing"}
+    | {error.casefold() for error in _NOT_AVAILABLE}
 )
 UNCALCULATED = "#UNCALCULATED!"
-_SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]")
+_SPREADSHEET_ERROR = re.compile(
+    r"#[¡¿]?[^\W\d][\w/]*[!?]|#GETTING_DATA|Err:5\d\d|" + "|".join(_NOT_AVAILABLE)
+)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from .._errors import SpecresError, listing, one_or_more, suggestion
+from .._typing import Array
 from .column import Column
-from .convert import as_found, as_labels, as_numbers
+from .convert import as_found, as_labels, as_numbers, warn_of_blank_formulas
 from .decimals import Decimals
 from .grid import tidy
 
@@ -28,6 +29,14 @@ class Table:
         """The names that `to_frame` gives, after any melting."""
         return [column.name for column in self.contents]
 
+    def column(self, name: str) -> Column:
+        (known,) = self._known(name)
+        return self.contents[self.columns.index(known)]
+
+    def select(self, plots: Array) -> Table:
+        """Keep the rows that the mask selects, so that no other can raise or warn."""
+        return replace(self, contents=tuple(column.select(plots) for column in self.contents))
+
     def to_frame(
         self, *, numeric: Names = None, labels: Names = None, only: Names = None
     ) -> pd.DataFrame:
@@ -44,6 +53,7 @@ class Table:
             convert = as_labels if column.name in as_label else as_found
             convert = as_numbers if column.name in as_number else convert
             typed[column.name] = convert(column, self.decimals)
+            warn_of_blank_formulas(column)
         return pd.DataFrame(typed)
 
     def _known(self, names: Names) -> set[str]:

@@ -103,6 +103,33 @@ def test_labels_equal_as_numbers_stay_apart(column, cells, options):
 
 
 @pytest.mark.parametrize(
+    "cells",
+    [
+        ["12.70", "12.7", "9.45", "11.3"],
+        ["12,10", "12,1", "9,05", "11,3"],
+        ["12", "12.0", "9.5"] * 2,
+        ["-1.1", "-1.10", "2.2"] * 2,
+        ["12.50", "12.5", "14", "9.75"] * 3,
+    ],
+)
+def test_trailing_zeros_in_a_measurement(column, cells):
+    assert column(cells) == [float(cell.replace(",", ".")) for cell in cells]
+
+
+def test_trailing_zeros_in_codes(column):
+    for codes in (["3.1", "3.10", "7.35"], ["1.0", *(f"1.{line}" for line in range(1, 51))]):
+        with pytest.warns(SpecresWarning, match="kept apart"):
+            assert column(codes * 2) == codes * 2
+    with pytest.warns(SpecresWarning, match="same number"):
+        assert column(["3.5", "3.50", "7.35"] * 2) == [3.5, 3.5, 7.35] * 2
+
+
+def test_an_exported_error_is_not_a_level(column):
+    with pytest.warns(SpecresWarning, match="'#N/A' in row 4"):
+        assert str(column(["A", "B", "#N/A", "#REF!"])) == "['A', 'B', nan, nan]"
+
+
+@pytest.mark.parametrize(
     "cells, levels",
     [
         (["10", "2"], [10, 2]),

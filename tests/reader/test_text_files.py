@@ -1,3 +1,5 @@
+import csv
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,6 +75,69 @@ def test_code_page_that_changes_nothing_is_quiet(text_file):
 def test_columns_aligned_with_spaces(text_file):
     data = read_trial(text_file("trt   y\n  A   1.5\n  B  12.5\n"))
     assert data.to_dict("list") == {"trt": ["A", "B"], "y": [1.5, 12.5]}
+
+
+@pytest.mark.parametrize("title", ["", "Ensaio 2024;;\n;;\n", ";;\n" * 9, "Milho, 2024\n"])
+@pytest.mark.parametrize("sep", ";\t")
+@pytest.mark.parametrize("order", ["aby", "yab"])
+def test_one_column_of_decimal_commas(text_file, title, sep, order):
+    data = pd.DataFrame({"a": list("PQRS") * 3, "b": list("xyz") * 4, "y": np.arange(12) + 0.25})
+    text = title + data[list(order)].to_csv(index=False, sep=";", decimal=",") + ";;\n" * 30
+    assert_frame_equal(read_trial(text_file(text.replace(";", sep))), data[list(order)])
+
+
+@pytest.mark.parametrize(
+    "header, sep",
+    [
+        ('t,"Yield, t/ha\n2024"', ","),
+        ('"Line, 1\nto 3",y', ","),
+        ('"Line;\n2024";"Yield;\n15;\ndry"', ";"),
+        ('t "Yield at\n15 %"', " "),
+    ],
+)
+def test_a_quoted_header_spans_lines(text_file, header, sep):
+    data = read_trial(text_file(f"{header}\n" + "A,1\nB,2\nC,3\n".replace(",", sep)))
+    names = next(csv.reader([header.replace("\n", " ")], delimiter=sep))
+    assert data.to_dict("list") == dict(zip(names, (list("ABC"), [1, 2, 3]), strict=True))
+
+
+def test_a_note_of_two_lines_may_hold_numbers(text_file):
+    data = read_trial(text_file('trt,y,note\nA,1,"plants lost, 3\nresown"\nB,2,\n'))
+    assert data["note"][0] == "plants lost, 3 resown"
+
+
+@pytest.mark.parametrize("sep, decimal", [" .", " ,", "\t.", ",.", ";,"])
+@pytest.mark.parametrize("quote", ['"', ""])
+def test_row_names_from_r(text_file, sep, decimal, quote):
+    lines = ["'trt'|'block'|'y'", "'1'|'A'|1|4.5", "'2'|'B'|1|NA", "'5'|'A'|2|6.25"]
+    text = "\n".join(lines).translate(str.maketrans({"'": quote, "|": sep, ".": decimal}))
+    expected = pd.DataFrame({"trt": list("ABA"), "block": [1, 1, 2], "y": [4.5, np.nan, 6.25]})
+    assert_frame_equal(read_trial(text_file(text)), expected)
+
+
+@pytest.mark.parametrize("corner", ["", '"",'])
+def test_row_names_that_are_words_are_kept(text_file, corner):
+    path = text_file(corner + '"I","II"\n"Ana",4,9\n"Bia",7,3\n')
+    assert list(read_trial(path)["row_names"]) == ["Ana", "Bia"]
+    assert list(read_trial(path, melt=True)["treatment"]) == ["Ana", "Ana", "Bia", "Bia"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "trt;y\nA;1;wet\nA;2;dry\nB;3;wet\n",
+        "plot;trt;y\n1;A;4;7\n2;B;5;8\n",
+        "pot,trt,y\n1,A,4,5\n2,B,5,25\n",
+    ],
+)
+def test_a_short_header_is_not_always_r(text_file, text):
+    with pytest.raises(SpecresError, match="has no name"):
+        read_trial(text_file(text))
+
+
+def test_doubtful_row_names_are_announced(text_file):
+    with pytest.warns(SpecresWarning, match="last column that lacks a name"):
+        read_trial(text_file("pot;y\n1;4;wet\n2;5;dry\n"))
 
 
 def test_note_on_two_lines_is_one_row(text_file):

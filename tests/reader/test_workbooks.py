@@ -5,24 +5,47 @@ import zipfile
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from openpyxl.xml.constants import SHEET_MAIN_NS
 
 from specres import SpecresError, SpecresWarning
 from specres._reader import limits, read_trial
 
 ROWS = [["trt", "block", "y"], ["Ação", 1, 1.234], ["NA", 1, 2.345], ["Ação", 2, 3], ["NA", 2, 4]]
+SHEET = "xl/worksheets/sheet1.xml"
 COLUMNS = {"trt": ["Ação", "NA"] * 2, "block": [1, 1, 2, 2], "y": [1.234, 2.345, 3, 4]}
 
 
-def edit_sheet(path, pattern, replacement):
+def rewrite(path, edit):
     with zipfile.ZipFile(path) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
-    name = "xl/worksheets/sheet1.xml"
-    parts[name], edits = re.subn(pattern, replacement, parts[name])
-    assert edits == 1
+    edit(parts)
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in parts.items():
             archive.writestr(name, content)
     return path
+
+
+def edit_sheet(path, pattern, replacement):
+    def edit(parts):
+        parts[SHEET], edits = re.subn(pattern, replacement, parts[SHEET])
+        assert edits == 1
+
+    return rewrite(path, edit)
+
+
+def share_strings(path, *strings):
+    """Take the cell A2 from a table of shared strings."""
+
+    def edit(parts):
+        kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+        entry = f'<Override PartName="/xl/texts.xml" ContentType="{kind}"/>'.encode()
+        types = parts["[Content_Types].xml"]
+        parts["[Content_Types].xml"] = types.replace(b"<Override", entry + b"<Override", 1)
+        items = "".join(f"<si>{string}</si>" for string in strings)
+        parts["xl/texts.xml"] = f'<sst xmlns="{SHEET_MAIN_NS}">{items}</sst>'
+        parts[SHEET] = re.sub(rb'(<c r="A2").*?</c>', rb'\1 t="s"><v>0</v></c>', parts[SHEET])
+
+    return rewrite(path, edit)
 
 
 def test_title_offset_and_footnote(workbook):
@@ -125,11 +148,110 @@ def test_melt_below_a_merged_heading(workbook):
     assert data.to_dict("list") == {"Variety": list("AABB"), "block": [1, 2] * 2, "y": [4, 9, 7, 3]}
 
 
-def test_opendocument_is_refused(tmp_path):
-    with zipfile.ZipFile(tmp_path / "trial.ods", "w") as archive:
-        archive.writestr("content.xml", "")
-    with pytest.raises(SpecresError, match=r"\.ods.*Save it as xlsx"):
-        read_trial(tmp_path / "trial.ods")
+@pytest.mark.parametrize("error", ["#N/A", "#REF!", "#NAME?", "=A2"])
+def test_an_error_is_never_a_level(workbook, error):
+    path = workbook([*ROWS, [error, 3, 5], ["NA", error, 6]])
+    with pytest.warns(SpecresWarning, match="cell A6|cell B7") as caught:
+        data = read_trial(path)
+    assert len(caught) == 2
+    assert set(data["trt"].dropna()) == {"Ação", "NA"}
+    assert_array_equal(data["block"], [1, 1, 2, 2, 3, np.nan])
+    with pytest.raises(SpecresError, match="cell A6"):
+        read_trial(path, labels="trt")
+
+
+def test_an_error_of_any_name(workbook):
+    path = edit_sheet(workbook([*ROWS, ["#REF!", 3, 5]]), rb"#REF!", b"#EXTERNAL")
+    with pytest.raises(SpecresError, match="cell A6.*spreadsheet error"):
+        read_trial(path, labels="trt")
+
+
+def test_not_available_is_missing_in_a_measurement(workbook):
+    assert np.isnan(read_trial(workbook([*ROWS, ["NA", 3, "#N/A"]]), numeric="y")["y"][4])
+
+
+@pytest.mark.parametrize("saved", [b"", b"<v/>", b"<v>0</v>"])
+def test_a_text_formula_that_was_never_calculated(workbook, saved):
+    path = workbook([*ROWS, ["=A2", 3, 5]])
+    kind = b">" if b"0" in saved else b' t="str">'
+    edit_sheet(path, rb'(<c r="A6").*?</c>', rb"\1" + kind + b"<f>A2</f>" + saved + b"</c>")
+    with pytest.warns(SpecresWarning, match="cell A6.*recalculate"):
+        assert list(read_trial(path)["trt"].isna()) == [False] * 4 + [True]
+
+
+def test_escapes_in_names_and_labels(workbook):
+    rows = [["t", "Yield_x000D_\nkg"], ["A_x000D_", 1], ["A", 2], ["_xD83C__xDF3D_", 3]]
+    assert read_trial(workbook(rows)).to_dict("list") == {"t": [*"AA🌽"], "Yield kg": [1, 2, 3]}
+
+
+@pytest.mark.parametrize(
+    "string, label",
+    [
+        ("<t>A_x000D__x000a_B</t>", "A B"),
+        ("<t>T_x005F_x2024_b</t>", "T_x2024_b"),
+        ("<r><t>越</t></r><r><t>光</t></r><rPh><t>コシヒカリ</t></rPh>", "越光"),
+    ],
+)
+def test_shared_strings(workbook, string, label):
+    path = share_strings(workbook([["t", "y"], ["A", 1]]), string)
+    assert list(read_trial(path)["t"]) == [label]
+
+
+def test_strict_open_xml(workbook):
+    def edit(parts):
+        for name in parts:
+            parts[name] = re.sub(
+                rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006/",
+                rb"purl.oclc.org/ooxml/\1/",
+                parts[name],
+            )
+
+    path = workbook([*ROWS, ["sown", 3, 5]], sheets={"Notes": [["Maize"]]})
+    edit_sheet(path, rb'(<c r="A6").*?</c>', rb'\1 t="d"><v>2024-03-01</v></c>')
+    with pytest.warns(SpecresWarning, match="a date among"):
+        data = read_trial(rewrite(path, edit))
+    assert data[:4].to_dict("list") == COLUMNS
+    assert data["trt"][4] == "2024-03-01"
+
+
+@pytest.mark.parametrize(
+    "remarks",
+    [
+        [["Maize trial"], [], ["Sown in"], [2024]],
+        [["Site", "Lavras"], ["Year", 2024], ["Design", "blocks"], ["Replicates", 4]],
+        [["column", "meaning", "unit"], ["trt", "variety"], ["y", "grain", "t/ha"]],
+    ],
+)
+def test_a_sheet_of_remarks_is_passed_over(workbook, remarks):
+    path = workbook(remarks, sheets={"Data": ROWS, "More": remarks})
+    assert read_trial(path).to_dict("list") == COLUMNS
+
+
+@pytest.mark.parametrize("value", ["4,5", "4 kg", "#REF!", "=1+1"])
+def test_a_sheet_of_faulty_data_is_not_taken_for_remarks(workbook, value):
+    with pytest.raises(SpecresError, match="Several sheets"):
+        read_trial(workbook([["t", "y"], ["A", value], ["B", value]], sheets={"2023": ROWS}))
+
+
+def test_sizes_are_counted_before_a_sheet_is_parsed(workbook, monkeypatch):
+    def spoiled(rows):
+        return edit_sheet(workbook(rows), rb"<dimension[^>]*>", b"<unclosed>")
+
+    with pytest.raises(SpecresError, match="row 2,001 and column XFD"):
+        read_trial(spoiled([{"XFD": 1}, *[[]] * 1999, [1]]))
+    monkeypatch.setattr(limits, "SHEET_CELLS", 14)
+    with pytest.raises(SpecresError, match="'Sheet' has 15 cells"):
+        read_trial(spoiled(ROWS))
+    with pytest.raises(SpecresError, match="15 different texts"):
+        read_trial(share_strings(workbook([["t", "y"], ["A", 1]]), *["<unclosed>"] * 15))
+
+
+def test_a_large_sheet_does_not_bar_a_small_one(workbook, monkeypatch):
+    monkeypatch.setattr(limits, "SHEET_CELLS", 20)
+    path = workbook(ROWS * 2, sheets={"Trial": ROWS})
+    assert read_trial(path, sheet="Trial").to_dict("list") == COLUMNS
+    with pytest.raises(SpecresError, match="has 30 cells.*sheet='Trial'"):
+        read_trial(path)
 
 
 @pytest.mark.parametrize("limit", ["UNZIPPED_BYTES", "SHEET_CELLS"])

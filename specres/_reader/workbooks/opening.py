@@ -1,0 +1,59 @@
+"""Telling the formats of workbooks apart. Each one's library is imported only when needed."""
+
+from __future__ import annotations
+
+import io
+import warnings
+import zipfile
+
+from ..._errors import SpecresError
+from .. import limits
+from ..grid import Grid
+from .choice import choose_sheet
+from .sheet import Book
+
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_COMPOUND_FILE, *_ZIP))
+
+
+def read_workbook(data: bytes, sheet: str | int | None) -> Grid:
+    try:
+        with warnings.catch_warnings():
+            # openpyxl warns about styles and extensions, which have no bearing on values.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            book = _open(data)
+            return book.read(choose_sheet(book, sheet)).to_grid()
+    except (SpecresError, MemoryError, ImportError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # damage surfaces as any error, or as a panic in calamine
+        raise SpecresError(
+            "The file is damaged or is not an .xlsx, .xls or .ods workbook. Open it in a "
+            "spreadsheet program and save it again as xlsx or CSV."
+        ) from error
+
+
+def _open(data: bytes) -> Book:
+    if data.startswith(_COMPOUND_FILE):
+        from .xls import XlsBook
+
+        return XlsBook(data)
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    names = archive.namelist()
+    if "xl/workbook.bin" in names:
+        raise SpecresError("The file is a binary Excel (.xlsb) workbook. Save it as xlsx or CSV.")
+    if "content.xml" not in names and "[Content_Types].xml" not in names:
+        raise SpecresError("The file is a zip archive, not a workbook. Unpack it first.")
+    # zipfile never unpacks more than a member declares.
+    size = sum(member.file_size for member in archive.infolist())
+    limits.check_size("The unzipped workbook", size, limits.UNZIPPED_BYTES, "bytes")
+    if "content.xml" in names:
+        from .ods import OdsBook
+
+        return OdsBook(data, archive)
+    from .xlsx import XlsxBook
+
+    return XlsxBook(data)
