@@ -20,6 +20,7 @@ examples:
   specres trial.xlsx "Grain yield ~ C(Variety) + C(Rep)" --sheet 2024 --output report.html
   specres trial.csv "y ~ C(trt) + C(row) + C(col)" --block row --contrasts planned.csv
   specres trial.csv "y ~ C(gen)*C(n) + C(block)/C(gen)" --factor n --at gen=Victory
+  specres export.csv "y ~ C(gen) + C(rep)" --only site=Lavras --only year=2024
   specres table.csv "y ~ C(variety) + C(block)" --melt --method duncan
 
 A contrasts file has the levels in its first column and a column of weights for each contrast.
@@ -44,13 +45,21 @@ def build_parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.add_argument("file", metavar="FILE", help="a CSV, TSV or xlsx file, a row per plot")
+    parser.add_argument(
+        "file", metavar="FILE", help="a CSV, TSV, xlsx, xls or ods file, a row per plot"
+    )
     parser.add_argument("formula", metavar="FORMULA", help='such as "y ~ C(trt) + C(block)"')
     parser.add_argument("--version", action="version", version=f"specres {__version__}")
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="also save the report, as .html, .xlsx or .txt"
     )
     add = parser.add_argument_group("analysis").add_argument
+    add(
+        "--only",
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="use only these rows of FILE; repeat for further columns, or further values of one",
+    )
     add("--factor", action="append", metavar="NAME", help="the treatment; repeat to compare cells")
     add("--block", metavar="NAME", help="the blocking factor, or 'none'")
     add("--at", action="append", metavar="NAME=VALUE", help="compare within this slice")

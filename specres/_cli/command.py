@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .._errors import SpecresError, SpecresWarning, check_alpha, check_choice
@@ -17,8 +18,9 @@ from ..design.reading import read_layout
 from ..model.roles import assign_roles
 from ..results.report.report import METHODS, Report, analyze, check_output
 from .arguments import as_flags, build_parser
-from .formula import fit_formula
+from .formula import fit_formula, fitted_name
 from .levels import keyed_by_level, read_at, read_level, read_weights
+from .selection import select_rows
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,7 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         report = _run(arguments)
         if arguments.output:
-            report.save(arguments.output)
+            with _printed_warnings():
+                report.save(arguments.output)
             print(f"specres: saved {arguments.output}", file=sys.stderr)
         print(report._text(None), flush=True)
     except SpecresError as error:
@@ -51,17 +54,26 @@ def _run(arguments: argparse.Namespace) -> Report:
     if arguments.output is not None:
         _check_not_input(arguments.output, [arguments.file, arguments.contrasts])
         check_output(arguments.output)
+    with _printed_warnings() as caught:
+        fit, options = _read(arguments)
+        of_reading = _ours(caught)
+        report = analyze(fit, method=arguments.method, alpha=arguments.alpha, **options)
+    source = os.path.basename(arguments.file)
+    if arguments.only:
+        source += f", only {', '.join(arguments.only)}"
+    # A doubt about the file belongs in the report that is handed in.
+    return report._for_command(source, of_reading, as_flags)
+
+
+@contextlib.contextmanager
+def _printed_warnings() -> Iterator[list[warnings.WarningMessage]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SpecresWarning)
         try:
-            fit, options = _read(arguments)
-            of_reading = _ours(caught)
-            report = analyze(fit, method=arguments.method, alpha=arguments.alpha, **options)
+            yield caught
         finally:  # a doubt about the file often explains the error that follows it
             for message in _ours(caught):
                 print(f"specres: warning: {as_flags(message)}", file=sys.stderr)
-    # A doubt about the file belongs in the report that is handed in.
-    return report._for_command(os.path.basename(arguments.file), of_reading, as_flags)
 
 
 def _ours(caught: Sequence[warnings.WarningMessage]) -> list[str]:
@@ -81,11 +93,12 @@ def _read(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     layout = {
         key: getattr(arguments, key) for key in ("sheet", "encoding", "sep", "decimal", "header")
     }
-    fit, data = fit_formula(load_table(arguments.file, melt=melt, **layout), arguments.formula)
+    table = select_rows(load_table(arguments.file, melt=melt, **layout), arguments.only or [])
+    fit, data = fit_formula(table, arguments.formula)
     no_block = str(arguments.block).lower() in ("none", "false") and arguments.block not in data
-    options = {
-        "factor": arguments.factor,
-        "block": False if arguments.block and no_block else arguments.block,
+    options: dict[str, Any] = {
+        "factor": arguments.factor and [fitted_name(name, data) for name in arguments.factor],
+        "block": False if arguments.block and no_block else fitted_name(arguments.block, data),
         "at": read_at(arguments.at or [], data),
     }
     if arguments.contrasts is None and arguments.control is None:
@@ -93,6 +106,7 @@ def _read(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     weights = None
     if arguments.contrasts is not None:
         weights = read_weights(arguments.contrasts, len(arguments.factor or [None]))
+        weights = weights.rename(columns=lambda name: fitted_name(name, data))
     roles = assign_roles(
         Grid(read_layout(fit)),
         **options,

@@ -6,6 +6,7 @@ typed that name; cells never enter it.
 
 from __future__ import annotations
 
+import inspect
 import keyword
 import math
 import re
@@ -18,7 +19,7 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from .._errors import SpecresError, listing
+from .._errors import SpecresError, listing, warn
 from .._reader import Table
 from ..design.spelling import canonical, column_of, is_wrapped_in_c, variables_in
 
@@ -29,6 +30,7 @@ _EXAMPLE = '"yield ~ C(variety) + C(block)"'
 STRING_LITERAL = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
 _NAMESPACE = {"np": np, "log": np.log, "log10": np.log10, "sqrt": np.sqrt}
 _FUNCTIONS = {*patsy.builtins.__all__, *_NAMESPACE}
+_HANDLES_MISSING = re.compile(r"\b(fillna|isna|notna|isnull|notnull|isnan|isfinite|nan_to_num)\b")
 
 
 def quote_columns(formula: str, columns: Sequence[str]) -> str:
@@ -44,10 +46,20 @@ def quote_columns(formula: str, columns: Sequence[str]) -> str:
 
     odd = sorted(filter(needs_quotes, columns), key=len, reverse=True)
     names = "|".join(map(re.escape, odd)) or "(?!)"
-    pattern = rf"(?<![\w.'\"])({names})(?![\w.])|`([^`]*)`|{STRING_LITERAL}"
+    dotted = r"[^\W\d]\w*(?:\.\w*)+(?![\w.]|\s*\()"
+    pattern = rf"(?<![\w.'\"])(?:({names})(?![\w.])|({dotted}))|`([^`]*)`|{STRING_LITERAL}"
+
+    def is_attribute(name: str) -> bool:
+        owner, attribute = name.split(".")[:2]
+        member = getattr(pd.Series, attribute, None)
+        return owner == "np" or (
+            owner in columns and bool(member) and not inspect.isfunction(member)
+        )
 
     def quote(match: re.Match[str]) -> str:
-        name = match[1] or match[2]
+        name = match[1] or match[2] or match[3]
+        if match[2] and is_attribute(name):
+            return match[0]
         if name is None:
             return match[0]
         # A column headed 2024 is meant only where it stands for a whole side of the formula.
@@ -109,29 +121,59 @@ def fit_formula(table: Table, typed: str) -> tuple[Any, pd.DataFrame]:
         )
     data = table.to_frame(numeric=numeric, labels=labels, only=used)
     _check_size(description.rhs_termlist, data)
-    _check_shadowing(formula, data.columns)
+    formula, data = _unshadowed(formula, data)
     return _fit(formula, data), data
 
 
-def _check_shadowing(formula: str, columns: Sequence[str]) -> None:
-    """patsy looks in the data first, so a column named C would hide the function."""
-    for name in _FUNCTIONS.intersection(columns):
-        if re.search(rf"(?<![\w.'\"]){name}\s*[(.]", formula):
-            raise SpecresError(
-                f"The column {name!r} has the name of a function that the formula uses. Rename "
-                "the column in the file."
-            )
+def _unshadowed(formula: str, data: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    """patsy looks in the data first, so a column named C would hide the function C().
+
+    Such a column gains a trailing space, which no name read from a file has.
+    """
+    for name in ("Q", *sorted(_FUNCTIONS - {"Q"})):
+        call = r"\.\w" if name == "np" else r"\s*\("
+        # Q() may yet be needed to quote another column.
+        is_called = re.search(rf"(?<![\w.'\"]){name}{call}", formula) or (
+            name == "Q" and len(_FUNCTIONS.intersection(data.columns)) > 1
+        )
+        if name in data and is_called:
+            column = rf"(?<![\w.])(?:Q\(\s*['\"]{name}['\"]\s*\)|{name}(?!\w|{call}))"
+            formula = _replace_outside_strings(column, f"Q('{name} ')", formula)
+            data = data.rename(columns={name: f"{name} "})
+    return formula, data
+
+
+def _replace_outside_strings(pattern: str, text: str, formula: str) -> str:
+    return re.sub(rf"({pattern})|{STRING_LITERAL}", lambda m: text if m[1] else m[0], formula)
+
+
+def fitted_name(name: Any, data: pd.DataFrame) -> Any:
+    """The name that a column has in the fit."""
+    return f"{name} " if f"{name} " in data else name
+
+
+def _count_levels(code: str, data: pd.DataFrame) -> int:
+    """The number of levels that `code` gives, which for C(x > 5) is 2; 1 for a covariate."""
+    if (name := column_of(code)) is not None:
+        values = data[name]
+    else:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                environment = patsy.EvalEnvironment([vars(patsy.builtins), _NAMESPACE])
+                values = environment.eval(code, inner_namespace=data)
+                values = pd.Series(values.data if is_wrapped_in_c(code) else values)
+        except Exception:  # several columns, or a mistake that the fit will report
+            return 1
+    return values.nunique() if is_wrapped_in_c(code) or values.dtype.kind not in "iuf" else 1
 
 
 def _check_size(terms: Sequence[Any], data: pd.DataFrame) -> None:
     sizes = {}
     for code in _codes(terms):
         names = [name for name in variables_in(code) if name in data]
-        is_factor = is_wrapped_in_c(code) or any(
-            data[name].dtype.kind not in "iuf" for name in names
-        )
-        sizes[code] = math.prod(data[name].nunique() for name in names) if is_factor else 1
-        if is_factor and column_of(code) and sizes[code] == data[names[0]].count() > 1:
+        sizes[code] = _count_levels(code, data) if names else 1
+        if names and column_of(code) and sizes[code] == data[names[0]].count() > 1:
             raise SpecresError(
                 f"{code} has as many levels as plots ({sizes[code]:,}), so nothing is replicated. "
                 "If it is a measurement, write it without C(); if it names the plots, leave it out."
@@ -151,7 +193,7 @@ def _fit(formula: str, data: pd.DataFrame) -> Any:
     import statsmodels.formula
     from statsmodels.formula.api import ols
 
-    if not len(data.dropna()):
+    if not len(data.dropna()) and not _HANDLES_MISSING.search(formula):
         raise SpecresError(f"No row has a value in each of {listing(data.columns)}. Fill them in.")
     # statsmodels 0.15 takes a mapping, and warns about the environment that 0.14 needs.
     older = not hasattr(statsmodels.formula, "options")
@@ -168,9 +210,22 @@ def _fit(formula: str, data: pd.DataFrame) -> Any:
         raise SpecresError(
             f"The formula cannot be fitted: {reason}. Check it, and its columns."
         ) from None
-    if lost := len(data.dropna()) - len(model.endog):
+    fitted, incomplete = data.index.isin(model.data.row_labels), data.isna().any(axis=1)
+    if lost := (~fitted & ~incomplete).sum():
         raise SpecresError(
             f"The formula is undefined for {lost} plots, which would be dropped: a log or root of "
             "a negative value? Add a constant first, as in np.log(y + 10)."
         )
+    # A comparison such as x > 5 is False for a missing x, which would put the plot in a level.
+    description = patsy.ModelDesc.from_formula(formula)
+    codes = _codes(description.lhs_termlist + description.rhs_termlist)
+    handled = {n for code in codes if _HANDLES_MISSING.search(code) for n in variables_in(code)}
+    unknown = data.loc[fitted, ~data.columns.isin(handled)].isna()
+    if unknown.any(axis=None):
+        plots = unknown.index[unknown.any(axis=1)]
+        warn(
+            f"Left out {len(plots)} of the plots for lack of a value in "
+            f"{listing(unknown.columns[unknown.any()])}."
+        )
+        return _fit(formula, data.drop(plots))
     return fit

@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.formula.api import ols
 
 import specres as sr
 from specres._cli import main
@@ -117,6 +118,13 @@ def test_doubts_about_the_file_reach_the_report(run):
     [
         (["absent.csv", FORMULA], "absent.csv"),
         (["potato.csv", "y ~ C(varety)"], "Did you mean 'variety'"),
+        (["potato.csv", "ton.ha ~ C(variety)"], "no column 'ton.ha'"),
+        (["potato.csv", "np.log(y.2) ~ C(variety)"], "no column 'y.2'"),
+        (["potato.csv", "yield.kg.ha ~ C(variety)"], "no column 'yield.kg.ha'"),
+        (["potato.csv", "y ~ C(variety) + C(Rep.no.)"], "no column 'Rep.no.'"),
+        (["potato.csv", FORMULA, "--only", "block"], "COLUMN=VALUE"),
+        (["potato.csv", FORMULA, "--only", "blok=1"], "Did you mean 'block'"),
+        (["potato.csv", FORMULA, "--only", "block=9"], "are '1', '2', '3', '4', '5'."),
         (["potato.csv", "y ~ C(variety"], "cannot be read"),
         (["potato.csv", "y ~ C(variety) +"], "cannot be read"),
         (["potato.csv", "y ~ c(variety)"], "capital C"),
@@ -190,3 +198,95 @@ def test_stray_text_in_a_covariate_is_reported_with_its_row(run):
     data.loc[6, "x"] = "n.d."
     data.to_csv("stray.csv", index=False)
     assert "row 8" in run("stray.csv", FORMULA + " + x")[2]
+
+
+@pytest.mark.parametrize(
+    ("names", "formula"),
+    [
+        ("C block y", "y ~ C(C) + C(block)"),
+        ("C I Q", "I(Q * 1) ~ C(C) + C(I)"),
+        ("Q C yield", "yield ~ Q + C(Q('C'))"),
+        ("C Q log", "I(np.exp(log(log))) ~ C(`C`) + C(Q)"),
+    ],
+)
+def test_columns_named_like_functions(run, tmp_path, names, formula):
+    treatment, block, _ = names.split()
+    sr.datasets.load_potato().set_axis(names.split(), axis=1).to_csv("named.csv", index=False)
+    (tmp_path / "c.csv").write_text(f"{treatment},H vs B\nHuinkul,1\nB72-53 A,-1\n")
+    options = ["--factor", treatment, "--block", block, "--contrasts", "c.csv"]
+    status, out, err = run("named.csv", formula, *options)
+    assert (status, err) == (0, "")
+    assert POTATO_ROW in out
+    assert f"Treatment: {treatment} (8 levels) Block: {block} (5 levels)" in out
+    assert "H vs B 1 18.7690" in out
+
+
+def residual_row(formula, data):
+    fit = ols(formula, data).fit()
+    return f"Residual {fit.df_resid:.0f} {fit.ssr:.4f}"
+
+
+@pytest.fixture
+def with_covariate(run, monkeypatch):
+    monkeypatch.setattr("specres._cli.formula.MAX_COLUMNS", 20)
+    rng = np.random.default_rng(3)
+    data = pd.DataFrame({"trt": np.arange(60) % 4, "x": rng.uniform(0, 10, 60)})
+    data["y"] = rng.normal(size=60)
+    data.loc[[4, 9], "x"] = np.nan
+    data.to_csv("x.csv", index=False)
+    return data
+
+
+@pytest.mark.parametrize("term", ["C(x > 5)", "I(x > 5)", "C(np.where(x > 5, 'wet', 'dry'))"])
+def test_a_factor_cut_from_a_measurement_leaves_out_missing_values(run, with_covariate, term):
+    status, out, err = run("x.csv", f"y ~ C(trt) + {term}", "--factor", "trt")
+    assert status == 0
+    assert residual_row("y ~ C(trt) + C(x > 5)", with_covariate.dropna()) in out
+    assert "Left out 2 of the plots for lack of a value in 'x'" in err
+
+
+def test_missing_values_that_the_formula_fills_are_kept(run, with_covariate):
+    out = run("x.csv", "y ~ C(trt) + I(x.fillna(0) * np.pi)")[1]
+    assert residual_row("y ~ C(trt) + x", with_covariate.fillna(0)) in out
+    undefined = (with_covariate["x"] < 1).sum()
+    assert f"undefined for {undefined} plots" in run("x.csv", "y ~ C(trt) + np.sqrt(x - 1)")[2]
+
+
+@pytest.fixture
+def export(run):
+    trials = [("Lavras", 2023.0), ("Lavras", 2024.0), ("São João", 2024.0), ("a=b", 2022.0)]
+    data = pd.concat(
+        [block_trial().assign(local=place, ano=year) for place, year in trials], ignore_index=True
+    )
+    data["y"] = np.random.default_rng(5).normal(size=len(data))
+    spoiled = data.astype({"y": object})
+    spoiled.loc[0, "y"] = "lost"
+    spoiled.to_csv("export.csv", index=False)
+    return data
+
+
+@pytest.mark.parametrize(
+    ("only", "query"),
+    [
+        (["local=Lavras", "ano=2024"], "local == 'Lavras' and ano == 2024"),
+        (["local = São João"], "local == 'São João'"),
+        (["local=a=b", "local=São João"], "local != 'Lavras'"),
+    ],
+)
+def test_only_some_rows(run, export, only, query):
+    status, out, _ = run("export.csv", BLOCKS, *(f"--only={item}" for item in only))
+    assert status == 0
+    assert residual_row(BLOCKS, export.query(query)) in out
+    assert f"export.csv, only {only[0]}" in out
+
+
+def test_only_names_what_there_is_and_what_it_may_have_missed(run, export):
+    err = run("export.csv", BLOCKS, "--only", "local=Lavras", "--only", "ano=2022")[2]
+    assert "where local is 'Lavras'" in err
+    assert "are '2023.0', '2024.0'." in err
+    assert "'lost' in row 2" in run("export.csv", BLOCKS, "--only", "ano=2023")[2]
+    export.loc[[1, 2], "local"] = ["LAVRAS", None]
+    export.to_csv("export.csv", index=False)
+    err = run("export.csv", BLOCKS, "--only", "local=Lavras")[2]
+    assert "'LAVRAS' in row 3" in err
+    assert "nothing in row 4" in err
