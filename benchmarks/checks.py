@@ -1,6 +1,5 @@
 """Level, power, robustness and cost of the exact checks, and Federer's whole study."""
 
-import re
 import time
 
 import numpy as np
@@ -9,6 +8,9 @@ from designs import BLOCKS, blocks, fitted, lattice, show, square
 from statsmodels.formula.api import ols
 
 import specres as sr
+from specres.model.checks import Checks
+from specres.model.residuals import null_model
+from specres.numerics.checks.sequential import SharedDraws
 
 TRIALS = 20_000
 SQUARE = "y ~ C(trt) + C(row) + C(col)"
@@ -56,22 +58,20 @@ def sequential_levels(trials=4000):
     """Null trials of 1,197 plots, each with its own draws: at most 199, as on the largest data."""
     plots, rng = blocks(6, 200, [0, 201, 402]), np.random.default_rng(0)
     plots["block"] %= 4
-    pvalues, draws = [], []
-    for z in rng.normal(size=(trials, len(plots))):
-        fit, options = ols(BLOCKS, plots.assign(y=z)).fit(), {"n_sim": 199, "rng": rng}
-        variances = sr.variance_tests(fit, **options)
-        absolute = sr.AbsoluteResidualANOVA(fit, **options)
-        pvalues.append(
-            {
-                **sr.normality_tests(fit, **options)["pvalue_exact"],
-                **variances.loc[["bartlett", "levene"], "pvalue_exact"],
-                "absolute": absolute.summary().loc["C(trt)", "PR(>F)"],
-                "discrepant": absolute.discrepant("trt")["pvalue"].min(),
-            }
-        )
-        draws.append(int(re.search(r"from (\d+) simulated", str(variances))[1]))
-    print(f"\nThe tests of variances made {np.mean(draws):.0f} draws on average")
-    table = pd.DataFrame(pvalues)
+    fit, pvalues, draws = sr.fit_trial(BLOCKS, plots.assign(y=rng.normal(size=len(plots)))), [], []
+    checks = Checks(fit, 199, rng)
+    model = checks.model
+    statistics = checks.normality[0], checks.variances, checks.absolute[0]
+    for z in rng.normal(size=(trials, 1, len(plots))):
+        shared = SharedDraws(null_model(model), checks.draws.plan, rng)
+        for statistic in statistics:
+            shared.add(statistic)
+        outcomes = [shared.test(each, each(model.solver.residuals(z))[0]) for each in statistics]
+        pvalues.append(np.concatenate([outcome.pvalues for outcome in outcomes]))
+        draws.append(outcomes[0].draws)
+    print(f"\nThe tests of normality made {np.mean(draws):.0f} draws on average")
+    terms = [f"{test}: {term}" for test in ("absolute", "discrepant") for term in ("trt", "block")]
+    table = pd.DataFrame(pvalues, columns=[*statistics[0].names, *statistics[1].names, *terms])
     return pd.DataFrame({f"{a:.0%}": 100 * (table <= a).mean() for a in (0.01, 0.05, 0.25, 0.5)})
 
 
