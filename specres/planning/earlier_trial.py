@@ -45,8 +45,8 @@ def variation_in(
     if design == "crd" and any(is_blocking_name(factor.column) for factor in layout.factors):
         notes.append("The earlier trial had blocks. Without them, plots may vary more.")
     variances = {None: residual} | {name: stratum.variance for name, stratum in used.items()}
-    terms = " and ".join([RESIDUAL, *(stratum.name for stratum in used.values())])
-    return Variation(variances, f"from {terms} of the earlier trial", (*doubts, *notes))
+    terms = ", ".join([RESIDUAL, *(stratum.name for stratum in used.values())])
+    return Variation(variances, f"from the earlier trial ({terms})", (*doubts, *notes))
 
 
 def _residual(fit: TrialFit) -> float:

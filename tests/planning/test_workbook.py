@@ -6,7 +6,7 @@ from openpyxl import Workbook, load_workbook
 from openpyxl.comments import Comment
 
 import specres as sr
-from specres.planning.workbook import PLAN_SHEET, stored_formula
+from specres.planning.workbook import stored_formula
 
 FACTORS = {"água": ["seco", "irrigado"], "dose N": [0, 2.5, 100]}
 
@@ -27,7 +27,7 @@ def edit(path, change):
 def test_a_filled_in_plan_reads_back_with_its_formula(saved):
     plan, path = saved
     edit(path, lambda book: [book["Plan"].cell(i + 2, 5, i / 4) for i in range(18)])
-    data = sr.read_trial(path, sheet=PLAN_SHEET)
+    data = sr.read_trial(path)
     assert data.to_dict("list") == plan.assign(**{"yield": np.arange(18) / 4}).to_dict("list")
     assert stored_formula(path, data.columns) == plan.attrs["formula"]
     assert dict(load_workbook(path).worksheets[1].values)["Seed"] == str(2**62 + 1)
