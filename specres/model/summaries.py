@@ -13,6 +13,7 @@ from .._errors import SpecresError, listing
 from .._levels import Levels, finite_numbers
 from .._typing import Array
 from ..numerics.linear.covariance import Covariance
+from ..numerics.linear.group_fits import group_fits
 from .comparison import Comparison, TermTest
 from .specific import SpecificError, welch_error
 from .strata import RESIDUAL, PooledError
@@ -88,14 +89,31 @@ class Summary(Comparison):
         summary.residual = error
         return summary
 
+    @classmethod
+    def with_error(cls, means: Any, nobs: Any, mse: Any, df_resid: Any, variances: Any) -> Summary:
+        """From `mse` with `df_resid`, or from `variances`."""
+        if variances is None:
+            return cls.with_mse(means, nobs, mse, df_resid)
+        if mse is not None or df_resid is not None:
+            raise SpecresError(
+                "variances= gives the pooled error too, so mse and df_resid could contradict it. "
+                "Pass variances alone, or mse with df_resid."
+            )
+        return cls.with_variances(means, nobs, variances)
+
     def term_tests(self) -> list[TermTest]:
         return [self.treatment_test()]
+
+    def treatment_test(self) -> TermTest:
+        sum_sq = group_fits(self.covariance).total(self.centred)
+        return TermTest(self.treatment_row, len(self.levels) - 1, sum_sq, self.pooled)
 
     def specific(self) -> tuple[SpecificError, Array]:
         if self._variances is None:
             raise SpecresError(
                 "error='specific' needs each level's variance, which one mse does not give. "
-                "Pass a fit, or use SpecificResidueANOVA.from_summary."
+                "Pass a fit, or give HomogeneousGroups.from_summary or compare_methods variances= "
+                "in place of mse and df_resid."
             )
         data = self._variances / self.nobs
         return welch_error(self.nobs, lambda y: data), data

@@ -11,123 +11,187 @@ import pandas as pd
 from .._contrasts.resolve import Plan
 from .._errors import listing
 from .._typing import Array
-from ..model.comparison import Comparison
-from ..numerics.linear.contrast_space import orthonormalise, remainder
+from ..model.comparison import Comparison, TermTest
+from ..numerics.linear.compact import contrast_covariance, orthonormal_basis
+from ..numerics.linear.contrast_space import remainder
 from .base import Anova
+from .family_tests import (
+    SATTERTHWAITE,
+    FamilyTest,
+    FamilyTester,
+    family_frame,
+    liberal_warning,
+)
 
 REMAINDER = "Remainder"
+AMONG_REPLICATIONS = "R(among replications)"
 
 
 @dataclass(frozen=True)
-class _Row:
+class Row:
     name: Hashable
-    df: int
-    sum_sq: float
-    residue: float  # the specific mean square
+    basis: Array  # levels x df, orthonormal
+    members: tuple[int, ...]  # columns of the plan; none for the remainder
+    is_joint: bool
+
+
+@dataclass(frozen=True)
+class _Residue:
+    sum_sq: float  # of the row that it tests
+    mean_sq: float
     df_num: float
     df_denom: float
 
 
-class ContrastTests:
+class ContrastRows:
+    """What is tested under the treatment's row, in order, and its pooled tests."""
+
     def __init__(self, comparison: Comparison, plan: Plan) -> None:
-        self._comparison, self._plan = comparison, plan
-        self.error, self._data = comparison.specific()
-        self.notes = list(self.error.notes)
-        gram = plan.weights.T @ comparison.cov @ plan.weights
+        self.comparison, self.plan, self.notes = comparison, plan, list[str]()
+        gram = contrast_covariance(plan.weights, comparison.covariance)
         self.estimates = comparison.centred @ plan.weights
         self.unit_variances = np.diag(gram).copy()
         lengths = np.sqrt(self.unit_variances)
-        correlations = gram / np.outer(lengths, lengths) - np.eye(len(gram))
-        self._orthogonal = bool(np.abs(correlations).max() < 1e-8)
-        if not self._orthogonal:
-            self._note_correlation(correlations)
-        self.variances, self.df = self._own_errors()
-        self._rows = self._test_rows()
+        gram /= lengths
+        gram /= lengths[:, None]
+        np.fill_diagonal(gram, 0)
+        self.orthogonal = bool(np.abs(gram).max() < 1e-8)
+        if not self.orthogonal:
+            self._note_correlation(gram)
+        self.rows = self._lay_out(plan.weights / lengths)
+        self.terms = comparison.term_tests()
 
     def _note_correlation(self, correlations: Array) -> None:
         one, other = np.unravel_index(np.abs(correlations).argmax(), correlations.shape)
-        names = self._plan.names
+        names = self.plan.names
         self.notes.append(
             "The contrasts are not orthogonal in this design, so their sums of squares do not add "
             f"up to the treatment's; each test is still valid. The strongest correlation is "
             f"{correlations[one, other]:.2g}, of {names[one]!r} and {names[other]!r}."
         )
 
+    def _lay_out(self, normalised: Array) -> list[Row]:
+        plan, comparison = self.plan, self.comparison
+        before: dict[int, list[Row]] = {}
+        for family in plan.families:
+            members = plan.members(family)
+            basis = orthonormal_basis(plan.weights[:, members], comparison.covariance)
+            before.setdefault(min(members), []).append(Row(family, basis, tuple(members), True))
+        rows = []
+        for i, name in enumerate(plan.names):
+            rows += [*before.get(i, []), Row(name, normalised[:, i : i + 1], (i,), False)]
+        if self.orthogonal and len(plan.names) < comparison.n_contrasts:
+            basis = remainder(plan.weights, comparison.cov, comparison.whitener)
+            rows.append(Row(REMAINDER, basis, (), True))
+        return rows
+
+    def split_terms(self) -> tuple[list[TermTest], list[TermTest]]:
+        """The terms through the treatment, and those that follow its contrasts."""
+        end = 1 + [term.name for term in self.terms].index(self.comparison.treatment_row)
+        return self.terms[:end], self.terms[end:]
+
+    def pooled_tests(self) -> list[TermTest]:
+        return [self.comparison.pooled_test(row.name, row.basis) for row in self.rows]
+
+    def pooled_table(self, tests: list[TermTest]) -> pd.DataFrame:
+        table, (first, last) = Anova(), self.split_terms()
+        table.add_terms([*first, *tests, *last])
+        table.add_residual(self.comparison.residual)
+        return table.frame()
+
+
+class SpecificTests:
+    """Each row against its own residue. `joint` has the families, with their better p-values."""
+
+    def __init__(self, rows: ContrastRows, tester: FamilyTester) -> None:
+        self._rows, self._comparison, self._tester = rows, rows.comparison, tester
+        self.error = tester.error
+        self.notes = list(self.error.notes)
+        self.variances, self.df = self._own_errors()
+        self._residues = list(map(self._residue, rows.rows))
+        self.joint = self._joint_tests()
+
     def _own_errors(self) -> tuple[Array, Array]:
-        variances, df = self.error.estimator.spread(self._data, self._plan.weights)
-        faults = untestable(self._comparison, self._plan.weights, variances, self.unit_variances)
-        names = np.array([*self._plan.names, None], dtype=object)[:-1]
+        plan = self._rows.plan
+        variances, df = self.error.estimator.spread(self._tester.data, plan.weights)
+        faults = untestable(self._comparison, plan.weights, variances, self._rows.unit_variances)
+        names = np.array([*plan.names, None], dtype=object)[:-1]
         for faulty, reason in faults:
             self.notes.append(f"No specific test for {listing(names[faulty], 6)}: {reason}")
             variances, df = np.where(faulty, np.nan, variances), np.where(faulty, np.nan, df)
         return variances, df
 
-    def _test_rows(self) -> list[_Row]:
-        plan, comparison = self._plan, self._comparison
-        if plan.families and self.error.has_blocks:
-            self.notes.append(
-                "With few blocks a family's specific test is conservative: it rejects less often "
-                "than alpha. Single contrasts are not affected."
-            )
-        before: dict[int, list[_Row]] = {}
-        for family in plan.families:
-            members = plan.members(family)
-            basis = orthonormalise(plan.weights[:, members], comparison.cov)
-            row = self._family_row(family, basis, self.df[members])
-            before.setdefault(min(members), []).append(row)
-        sums, residues = (
-            self.estimates**2 / self.unit_variances,
-            self.variances / self.unit_variances,
+    def _residue(self, row: Row) -> _Residue:
+        if not row.is_joint:
+            (i,) = row.members
+            unit, df = self._rows.unit_variances[i], self.df[i]
+            sum_sq = self._rows.estimates[i] ** 2 / unit
+            return _Residue(sum_sq, self.variances[i] / unit, np.nan if np.isnan(df) else 1, df)
+        sum_sq = float(((self._comparison.centred @ row.basis) ** 2).sum())
+        member_df = self.df[list(row.members)] if row.members else None
+        mean_sq, df_num, df_denom = map(
+            float, self.error.estimator.family(self._tester.data, row.basis, member_df)
         )
-        rows = []
-        for i, name in enumerate(plan.names):
-            df_num = np.nan if np.isnan(self.df[i]) else 1
-            rows += [*before.get(i, []), _Row(name, 1, sums[i], residues[i], df_num, self.df[i])]
-        if self._orthogonal and len(plan.names) < comparison.whitener.shape[1]:
-            basis = remainder(plan.weights, comparison.cov, comparison.whitener)
-            rows.append(self._family_row(REMAINDER, basis, None))
-        return rows
-
-    def _family_row(self, name: Hashable, basis: Array, member_df: Array | None) -> _Row:
-        sum_sq = float(((self._comparison.centred @ basis) ** 2).sum())
-        residue, df_num, df_denom = map(
-            float, self.error.estimator.family(self._data, basis, member_df)
-        )
-        if np.isnan(df_denom) or residue <= self._comparison.noise**2:
+        if np.isnan(df_denom) or mean_sq <= self._comparison.noise**2:
             self.notes.append(
-                f"No specific test for {name!r}: it involves a level or a contrast that has no "
-                "variance of its own. Use error='pooled' for it."
+                f"No specific test for {row.name!r}: it involves a level or a contrast that has "
+                "no variance of its own. Use error='pooled' for it."
             )
-            residue = df_num = df_denom = np.nan
-        return _Row(name, basis.shape[1], sum_sq, residue, df_num, df_denom)
+            mean_sq = df_num = df_denom = np.nan
+        return _Residue(sum_sq, mean_sq, df_num, df_denom)
 
-    def _table(self, specific: bool) -> Anova:
-        comparison, table = self._comparison, Anova()
-        for term in comparison.term_tests():
-            table.add_terms([term])
-            for row in self._rows if term.name == comparison.treatment_row else ():
-                if specific:
-                    table.add_ratio(
-                        row.name, row.df, row.sum_sq, row.residue, row.df_num, row.df_denom
-                    )
-                else:
-                    table.add_test(row.name, row.df, row.sum_sq, comparison.pooled)
-        table.add_residual(comparison.residual)
-        return table
+    def _joint_tests(self) -> dict[Hashable, FamilyTest]:
+        tester, means, whole = (
+            self._tester,
+            self._comparison.centred,
+            self._comparison.treatment_row,
+        )
+        tests: dict[Hashable, FamilyTest] = {whole: tester.whole()}
+        for row in self._rows.rows:
+            if row.is_joint:
+                tests[row.name] = tester.test(row.basis, means, tester.data)
+        if (welch := tester.welch(means, tester.data)) is not None:
+            tests[f"{whole} (Welch)"] = welch
+        if np.isnan(tests[whole].f):
+            self.notes.append(
+                f"No specific test for {whole} as a whole: a level has no variance of its own."
+            )
+        if self.error.has_blocks and any(
+            test.method == SATTERTHWAITE and test.df > 1 and not np.isnan(test.f)
+            for test in tests.values()
+        ):
+            self.notes.append(
+                "With incomplete or nested blocks a joint test has no exact p-value. "
+                "Satterthwaite's is mostly conservative, but liberal in blocks of two plots."
+            )
+        return tests
 
-    def pooled_table(self) -> pd.DataFrame:
-        return self._table(specific=False).frame()
+    def doubt(self) -> tuple[str, bool]:
+        """The warning on liberal joint tests, if any, and whether it is about a named family."""
+        liberal = [name for name, test in self.joint.items() if test.liberal]
+        asked = any(name in self._rows.plan.families for name in liberal)
+        return liberal_warning(listing(liberal, 6)) if liberal else "", asked
 
-    def specific_table(self) -> pd.DataFrame:
-        table = self._table(specific=True)
-        each = self.error.partition_df if self._orthogonal else None
-        for row in self._rows:
-            df = row.df * each if each else row.df_denom
-            sum_sq = df * row.residue if each else np.nan
-            table.add_error(f"R({row.name})", df, sum_sq, row.residue, row.df_denom)
+    def joint_table(self) -> pd.DataFrame:
+        return family_frame(self.joint)
+
+    def table(self) -> pd.DataFrame:
+        table, (first, last) = Anova(), self._rows.split_terms()
+        tested = list(zip(self._rows.rows, self._residues, strict=True))
+        table.add_terms(first)
+        for row, own in tested:
+            df = row.basis.shape[1]
+            table.add_ratio(row.name, df, own.sum_sq, own.mean_sq, own.df_num, own.df_denom)
+        table.add_terms(last)
+        table.add_residual(self._comparison.residual)
+        each = self.error.partition_df if self._rows.orthogonal else None
+        for row, own in tested:
+            error_df = row.basis.shape[1] * each if each else own.df_denom
+            sum_sq = error_df * own.mean_sq if each else np.nan
+            table.add_error(f"R({row.name})", error_df, sum_sq, own.mean_sq, own.df_denom)
         if each and not self.error.has_blocks:
             mean_sq = self._comparison.residual.mean_sq
-            table.add_error("R(among replications)", each, each * mean_sq, mean_sq)
+            table.add_error(AMONG_REPLICATIONS, each, each * mean_sq, mean_sq)
         return table.frame()
 
 

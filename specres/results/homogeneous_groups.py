@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,22 +15,38 @@ from .._contrasts.coding import LabelledMatrix
 from .._errors import SpecresError, check_alpha, check_choice, check_count, listing, warn
 from .._levels import Levels
 from .._typing import Array
+from ..display.order import row_order
 from ..display.view import Table, View, spell_pvalue
-from ..model.comparison import Comparison
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..model.summaries import Summary
 from ..model.trial import understand
 from ..numerics.comparisons.letters import letter_names
-from ..numerics.comparisons.merging import agglomerate, conditioned
-from ..numerics.comparisons.multiplicity import f_sf
-from ..numerics.comparisons.partitions import GROUPING_METHODS, Test, find_groups
-from ..numerics.linear.contrast_space import is_diagonal
-from .base import Anova, Result, pooled_facts
+from ..numerics.comparisons.merging import Tree, agglomerate, conditioned
+from ..numerics.comparisons.partitions import (
+    GROUPING_METHODS,
+    SPECIFIC_GROUPING_METHODS,
+    find_groups,
+)
+from ..numerics.linear.compact import written_out
+from ..numerics.linear.covariance import Covariance
+from ..numerics.linear.group_fits import group_fits
+from .back_transform import (
+    BackTransformed,
+    back_transform,
+    beside_letters,
+    original_means,
+    response_code,
+)
+from .base import Result, pooled_facts
+from .group_tests import GroupRows, PooledGroups, SpecificGroups, mean_errors, rows_from_tree
+from .specific_residue import ERRORS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+MAX_GROUPED_LEVELS = 20_000
+MAX_MATRIX_LEVELS = 6_000  # for work that holds several matrices of levels x levels
 _DISTANCES = ("fisher", "student", "euclidean")
 BETWEEN_IS_CHOSEN = "'Between groups' tests groups chosen from the data: its p-value is too small."
 _CAVEATS = {
@@ -63,6 +80,15 @@ class HomogeneousGroups(Result):
         squared difference of the means. The first two give the same groups.
     partition : list of lists, or mapping, optional
         Groups to test instead of finding them: lists of levels, or ``{level: group}``.
+    error : {"pooled", "specific"}
+        "specific" allows for unequal variances. The merges or partitions are the same, but each
+        split is tested by its own residue, and the variation within groups as a family, as in
+        :meth:`SpecificResidueANOVA.family_tests`. Not for "scott-knott".
+
+    Notes
+    -----
+    "min-within" and "scott-knott" take up to 20,000 levels. "orthogonal", `partition` and what
+    rests on the merges (`linkage`, `contrasts`, `distances`, the plot's tree) take up to 6,000.
 
     References
     ----------
@@ -78,6 +104,11 @@ class HomogeneousGroups(Result):
     'aaaaabbb'
     """
 
+    # Pickles of the first release lack these. They hold `_cov` and `_tree` instead.
+    _code: str | None = None
+    _mean_df: Array | None = None
+    _rows: GroupRows | None = None
+
     def __init__(
         self,
         fit: Any,
@@ -89,70 +120,102 @@ class HomogeneousGroups(Result):
         alpha: float = 0.05,
         distance: str = "fisher",
         partition: Iterable[Iterable[Any]] | Mapping[Any, Any] | None = None,
+        error: str = "pooled",
     ) -> None:
-        check_choice("method", method, GROUPING_METHODS)
+        check_grouping(method, error)
         check_choice("distance", distance, _DISTANCES)
         self._alpha, self._distance = check_alpha(alpha), distance
         if partition is not None and method != "orthogonal":
             raise SpecresError(f"partition= gives the groups, and method={method!r} would search "
                                "for them. Pass one of the two.")  # fmt: skip
         self._method = method if partition is None else "given"
-        comparison = understand(fit, factor, block, at)
+        check_size = partial(check_group_size, method)
+        comparison = understand(fit, factor, block, at, check_size=check_size)
+        check_size(len(comparison.levels))
         self._error, self._residual = comparison.require_free_means(), comparison.residual
-        self._levels, self._means, self._cov = comparison.levels, comparison.centred, comparison.cov
-        test = Test(self._error.mean_sq, self._error.df, self._alpha)
-        labels = self._search(comparison, test, partition)
-        rank, found = pd.factorize(labels[comparison.descending])
-        self._n_groups, self._descending = len(found), comparison.descending
-        self._groups = comparison.means_table(comparison.pooled_std_err())
+        self._levels, self._means = comparison.levels, comparison.centred
+        self._noise, self._descending = comparison.noise, comparison.descending
+        kind = SpecificGroups if error == "specific" else PooledGroups
+        tests = kind(comparison, group_fits(comparison.covariance), self._alpha)
+        self._covariance: Array | Covariance = tests.fits.cov
+        self._labels, self._rows = self._search(tests, partition)
+        rank, found = pd.factorize(self._labels[comparison.descending])
+        self._n_groups = len(found)
+        std_err, mean_df, mean_notes = mean_errors(comparison, error)
+        self._groups, self._mean_df = comparison.means_table(std_err), mean_df[self._descending]
         self._groups["group"] = np.array(letter_names(len(found)), dtype=object)[rank]
-        self._terms, self._response = comparison.term_tests(), comparison.response
-        self._facts = (*comparison.facts, *pooled_facts(comparison))
-        self._freeze([*comparison.notes, *self._own_notes(comparison, test)])
+        self._terms = comparison.term_tests()
+        self._response, self._code = comparison.response, response_code(comparison)
+        self._facts = (*comparison.facts, *pooled_facts(comparison), *tests.facts)
+        own_notes = self._own_notes(tests)
+        self._freeze([*comparison.notes, *own_notes, *tests.caveats(self._rows), *mean_notes])
 
     @classmethod
     def from_summary(
         cls,
         means: Mapping[Any, float] | pd.Series,
         nobs: Any,
-        mse: float,
-        df_resid: float,
+        mse: float | None = None,
+        df_resid: float | None = None,
+        *,
+        variances: Mapping[Any, float] | pd.Series | None = None,
         **options: Any,
     ) -> HomogeneousGroups:
         """Group independent means, given their plots and the error mean square with its df.
 
-        `options` are `method`, `alpha`, `distance` and `partition`.
+        Each level's sample variance, as `variances`, can stand in for `mse` and `df_resid`, and
+        ``error="specific"`` needs it. The other `options` are `method`, `alpha`, `distance` and
+        `partition`.
+
+        Examples
+        --------
+        >>> import specres as sr
+        >>> result = sr.HomogeneousGroups.from_summary(
+        ...     **sr.datasets.load_sorghum(), method="min-within", error="specific"
+        ... )
+        >>> "".join(result.groups["group"])
+        'aaaaaabb'
         """
-        return cls(Summary.with_mse(means, nobs, mse, df_resid), **options)
+        return cls(Summary.with_error(means, nobs, mse, df_resid, variances), **options)
 
-    def _search(self, comparison: Comparison, test: Test, partition: Any) -> Array:
-        means, cov, noise = self._means, self._cov, comparison.noise
-        euclidean = self._distance == "euclidean"
-        if self._method == "orthogonal":
-            self._tree = agglomerate(means, cov, noise, euclidean=euclidean)
-            return self._tree.labels(test.count_groups(self._tree))
-        if partition is None:
-            labels = find_groups(self._method, cov, noise)(means, test)
-        else:
+    def _search(
+        self, tests: PooledGroups | SpecificGroups, partition: Any
+    ) -> tuple[Array, GroupRows]:
+        if partition is not None:
             labels = _read_partition(partition, self._levels)
-        self._tree = agglomerate(means, cov, noise, euclidean=euclidean, groups=labels)
-        return labels
+            return labels, tests.partition_rows(labels, planned=True)
+        if self._method != "orthogonal":
+            labels = find_groups(self._method, tests.fits, self._noise)(self._means, tests.judge)
+            return labels, tests.partition_rows(labels, planned=False)
+        euclidean = self._distance == "euclidean"
+        tree = self._tree = agglomerate(self._means, tests.fits, self._noise, euclidean=euclidean)
+        count = tests.judge.count_groups(tree)
+        return tree.labels(count), tests.split_rows(tree, count)
 
-    def _own_notes(self, comparison: Comparison, test: Test) -> list[str]:
-        notes, error = [_CAVEATS[self._method]], self._error
-        overall = comparison.treatment_test()
-        p = float(f_sf(overall.sum_sq / overall.df / error.mean_sq, overall.df, error.df))
-        if self._n_groups > 1 and p >= self._alpha and self._method != "given":
+    @cached_property
+    def _tree(self) -> Tree:
+        _check_matrices("The tree of merges", len(self._levels))
+        fits, euclidean = group_fits(self._covariance), self._distance == "euclidean"
+        return agglomerate(self._means, fits, self._noise, euclidean=euclidean, groups=self._labels)
+
+    @cached_property
+    def _cov(self) -> Array:
+        return written_out(self._covariance)
+
+    def _own_notes(self, tests: PooledGroups | SpecificGroups) -> list[str]:
+        notes = [_CAVEATS[self._method]]
+        searched = self._method in ("min-within", "scott-knott")
+        split = self._n_groups > 1 and self._method != "given"
+        if split and (p := tests.overall_pvalue()) >= self._alpha:
             notes.append(
                 f"The {self._method} method split {self._levels.title} into {self._n_groups} "
                 f"groups although the overall F test is not significant (p = {spell_pvalue(p)}). "
                 "The groups may be chance alone; see method='min-within'."
             )
             warn(notes[-1])
-        searched = self._method in ("min-within", "scott-knott")
         if searched and self._n_groups > 1:
             notes.append(BETWEEN_IS_CHOSEN)
-        if searched and not is_diagonal(self._cov):
+        if searched and not tests.fits.independent:
             notes.append(
                 "The means are correlated: groups are sought on precision-weighted means and "
                 "tested with their exact sums of squares."
@@ -165,8 +228,8 @@ class HomogeneousGroups(Result):
             )
         if self._method == "orthogonal" and self._tree.had_ties:
             euclidean = self._distance == "euclidean"
-            mirrored = agglomerate(-self._means, self._cov, comparison.noise, euclidean=euclidean)
-            other = mirrored.labels(test.count_groups(mirrored))[self._descending]
+            mirrored = agglomerate(-self._means, tests.fits, self._noise, euclidean=euclidean)
+            other = mirrored.labels(tests.judge.count_groups(mirrored))[self._descending]
             if not np.array_equal(pd.factorize(other)[0], pd.factorize(groups)[0]):
                 notes.append(
                     "Some means lie equally close to two neighbours. They were merged with the "
@@ -179,27 +242,12 @@ class HomogeneousGroups(Result):
 
         For "orthogonal": a row per split through the first that is not significant (with `full`,
         every split), and "Within groups" for what those rows leave. Otherwise: "Between groups"
-        and "Within groups".
+        and "Within groups". With specific errors these rows have their own `df_num` and
+        `df_denom`, NaN where the p-value is by rotation; the model's terms keep the pooled error.
         """
-        table, splits = Anova(), self._tree.sum_sq[::-1]
-        table.add_terms(self._terms)
-        if self._method == "orthogonal":
-            shown = len(splits) if full else min(self._n_groups, len(splits))
-            for i in range(shown):
-                table.add_test(f"{i + 2} groups", 1, splits[i], self._error)
-        else:
-            shown = self._n_groups - 1
-            table.add_test("Between groups", shown, splits[:shown].sum(), self._error)
-        if shown < len(splits) or self._method != "orthogonal":
-            table.add_test("Within groups", len(splits) - shown, splits[shown:].sum(), self._error)
-        table.add_residual(self._residual)
-        frame = table.frame(with_df=False)
-        if self._method == "orthogonal":
-            rows = slice(len(self._terms), len(self._terms) + shown)
-            f = frame["F"].iloc[rows]
-            scheffe = f_sf(f / len(splits), len(splits), self._error.df)
-            frame["PR(Scheffe)"] = pd.Series(scheffe, index=f.index)
-        return frame
+        orthogonal = self._method == "orthogonal"
+        rows = self._rows or rows_from_tree(self._tree, self._n_groups, self._error, orthogonal)
+        return rows.frame(self._terms, self._residual, full)
 
     @property
     def groups(self) -> pd.DataFrame:
@@ -251,36 +299,90 @@ class HomogeneousGroups(Result):
             self._as_distance(differences, differences**2 / variances), index, index
         )
 
+    def back_transformed(self) -> BackTransformed:
+        """`groups` on the original scale: `mean`, `ci_lower`, `ci_upper` and `group`.
+
+        As :meth:`PairwiseComparisons.back_transformed`. These are not arithmetic means.
+        """
+        return back_transform(
+            self._code or self._response,
+            self._groups,
+            self._df_of_means(),
+            self._alpha,
+            facts=self._all_facts(),
+            notes=[note for note in self.notes if note != BETWEEN_IS_CHOSEN],
+            key=self._key(),
+            title=self._slice(),
+            order=row_order(self._levels, self._descending),
+        )
+
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the means with their 1 - alpha intervals and groups, and the tree beside them."""
-        from ..display.plots.means import plot_groups
+        from ..display.plots.means import plot_groups, plot_letters
 
+        means = (ax, self._groups, self._df_of_means(), self._alpha, self._response)
+        original = original_means(self._code or self._response, self._groups)
+        options: dict[str, Any] = {"title": self._slice(), "original": original}
+        if len(self._levels) > MAX_MATRIX_LEVELS:
+            return plot_letters(*means, self._short_letters(), self._key(), **options)
         # Square roots, or the last merge would flatten all the others.
-        linkage = self.linkage
-        linkage[:, 2] **= 1 if self._distance == "student" else 0.5
-        height = "Difference" if self._distance == "euclidean" else "Student distance"
-        return plot_groups(
-            ax,
-            self._groups,
-            self._error.df,
-            self._alpha,
-            self._response,
-            self._method,
-            linkage,
-            self._descending,
-            height,
-        )
+        linkage, height = self.linkage, f"{self._distance} distance"
+        if self._distance != "student":
+            linkage[:, 2], height = np.sqrt(linkage[:, 2]), f"\N{SQUARE ROOT}({height})"
+        return plot_groups(*means, self._method, linkage, self._descending, height, **options)
+
+    def _slice(self) -> str:
+        return dict(self._facts).get("At", "")
+
+    def _df_of_means(self) -> Array:
+        known = self._mean_df
+        return np.full(len(self._levels), self._error.df) if known is None else known
+
+    def _key(self) -> str:
+        return f"Letters mark the groups ({self._method}, alpha = {self._alpha:g})"
 
     def _short_letters(self) -> list[str]:
         return list(self._groups["group"])
 
-    def _view(self) -> View:
+    def _all_facts(self) -> tuple[tuple[str, str], ...]:
         method = f"{self._method}, alpha = {self._alpha:g}"
         if self._method == "orthogonal":
             method += f", {self._distance} distance"
-        facts = (*self._facts, ("Method", method), ("Groups", str(self._n_groups)))
-        tables = (Table("", self.summary(), ".summary()"), Table("", self._groups, ".groups"))
-        return View("Homogeneous groups", facts, tables, self.notes)
+        return (*self._facts, ("Method", method), ("Groups", str(self._n_groups)))
+
+    def _view(self) -> View:
+        means, notes = beside_letters(self._code or self._response, self._groups)
+        tables = (Table("", self.summary(), ".summary()"), Table("", means, ".groups"))
+        key = self._rows.key if self._rows else ()
+        return View("Homogeneous groups", self._all_facts(), tables, notes + self.notes, key)
+
+
+def check_grouping(method: str, error: str) -> None:
+    check_choice("method", method, GROUPING_METHODS)
+    check_choice("error", error, ERRORS)
+    if error == "specific" and method not in SPECIFIC_GROUPING_METHODS:
+        raise SpecresError(
+            f"method={method!r} rests on one variance for all levels, so it has no "
+            "error='specific'. Use method='min-within'."
+        )
+
+
+def check_group_size(method: str, size: int) -> None:
+    if size > MAX_GROUPED_LEVELS:
+        raise SpecresError(
+            f"{size:,} levels are more than the {MAX_GROUPED_LEVELS:,} that can be grouped. "
+            "Analyse fewer at a time."
+        )
+    if method == "orthogonal":
+        _check_matrices("The orthogonal method, like partition=,", size)
+
+
+def _check_matrices(what: str, size: int) -> None:
+    if size > MAX_MATRIX_LEVELS:
+        raise SpecresError(
+            f"{what} takes up to {MAX_MATRIX_LEVELS:,} levels, and there are {size:,}. The "
+            "groups of method='min-within' do without it."
+        )
 
 
 def _read_partition(partition: Any, levels: Levels) -> Array:

@@ -3,18 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from .._errors import SpecresError, check_alpha, check_choice, one_or_more
+from ..display.order import row_order
 from ..display.view import View
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..model.summaries import Summary
 from ..model.trial import understand
 from ..numerics.comparisons.partitions import GROUPING_METHODS
+from .back_transform import (
+    BackTransformed,
+    back_transform,
+    beside_letters,
+    original_means,
+    response_code,
+)
 from .base import pooled_facts
-from .homogeneous_groups import BETWEEN_IS_CHOSEN, HomogeneousGroups
+from .group_tests import mean_errors
+from .homogeneous_groups import (
+    BETWEEN_IS_CHOSEN,
+    HomogeneousGroups,
+    check_group_size,
+    check_grouping,
+)
 from .noted_table import NotedTable
 from .pairwise import METHOD_TITLES, NO_INTERVALS, PairwiseComparisons, check_size
+from .specific_residue import ERRORS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +42,7 @@ if TYPE_CHECKING:
 LETTER_METHODS = (*GROUPING_METHODS, *(name for name in METHOD_TITLES if name != "dunnett"))
 _ABOUT_OTHER_TABLES = (BETWEEN_IS_CHOSEN, NO_INTERVALS)
 _DEFAULT = (*GROUPING_METHODS, "tukey", "snk", "duncan", "bonferroni", "scheffe", "lsd")
+_DEFAULT_SPECIFIC = ("orthogonal", "min-within", "tukey", "holm", "bonferroni", "scheffe", "lsd")
 
 
 class MethodTable(NotedTable):
@@ -32,7 +52,38 @@ class MethodTable(NotedTable):
         """Draw the means with their intervals, and a column of letters for each method."""
         from ..display.plots.means import plot_methods
 
-        return plot_methods(ax, **self._details)
+        details = {name: value for name, value in self._details.items() if name != "code"}
+        return plot_methods(ax, **details, original=original_means(self._code(), self._frame))
+
+    def back_transformed(self) -> BackTransformed:
+        """The means on the original scale, with their intervals and each method's letters.
+
+        As :meth:`PairwiseComparisons.back_transformed`. These are not arithmetic means.
+        """
+        details = self._details
+        return back_transform(
+            self._code(),
+            self._frame.assign(std_err=details["means"]["std_err"].to_numpy()),
+            details["df"],
+            details["alpha"],
+            facts=[fact for fact in self._context.facts if not fact[0].startswith("Critical")],
+            notes=self.notes,
+            short=details["letters"],
+            title=details.get("title", ""),
+            order=details.get("order"),
+        )
+
+    def _code(self) -> str:
+        return str(self._details.get("code", self._details["response"]))
+
+    def _view(self) -> View:
+        view = super()._view()
+        if "mean" not in self or not self["mean"].equals(self._frame["mean"]):
+            return view
+        shown, notes = beside_letters(self._code(), pd.DataFrame(self))
+        return replace(
+            view, tables=(replace(view.tables[0], frame=shown),), notes=notes + view.notes
+        )
 
 
 def compare_methods(
@@ -46,17 +97,21 @@ def compare_methods(
     nobs: Any = None,
     mse: float | None = None,
     df_resid: float | None = None,
+    variances: Any = None,
+    error: str = "pooled",
 ) -> MethodTable:
     """The means, highest first, with a column of letters for each method.
 
     Parameters
     ----------
     fit : statsmodels OLS results, or means by level
-        Means need `nobs`, `mse` and `df_resid`, as in ``HomogeneousGroups.from_summary``.
+        Means need `nobs`, and `mse` with `df_resid` or else `variances`, as in
+        ``HomogeneousGroups.from_summary``.
     methods : list of str, optional
         Any methods of :class:`HomogeneousGroups` and :class:`PairwiseComparisons` but "dunnett".
-        By default all but "sidak" and "holm".
-    factor, block, at, alpha
+        By default all but "sidak" and "holm"; with specific errors, all but "sidak",
+        "scott-knott", "snk" and "duncan".
+    factor, block, at, alpha, error
         As in those classes.
 
     Examples
@@ -71,23 +126,29 @@ def compare_methods(
     B           7.5          a    ab
     C           5.0          b     b
     """
-    names = one_or_more(_DEFAULT if methods is None else methods)
+    check_choice("error", error, ERRORS)
+    default = _DEFAULT_SPECIFIC if error == "specific" else _DEFAULT
+    names = one_or_more(default if methods is None else methods)
     if not names:
         raise SpecresError("methods is empty. Name one or more, as in ['tukey', 'min-within'].")
     for name in names:
         check_choice("method", name, LETTER_METHODS)
+        if name in GROUPING_METHODS:
+            check_grouping(name, error)
     alpha = check_alpha(alpha)
-    if not (nobs is None and mse is None and df_resid is None):
-        fit = Summary.with_mse(fit, nobs, mse, df_resid)
-    pairwise = not set(names) <= set(GROUPING_METHODS)
-    comparison = understand(fit, factor, block, at, check_size=check_size if pairwise else None)
-    error = comparison.require_pooled()
-    means = comparison.means_table(comparison.pooled_std_err())
-    table, notes, short = means[["mean"]].copy(), list(comparison.notes), {}
+    if any(value is not None for value in (nobs, mse, df_resid, variances)):
+        fit = Summary.with_error(fit, nobs, mse, df_resid, variances)
+    comparison = understand(fit, factor, block, at, check_size=partial(_check_size, names))
+    _check_size(names, len(comparison.levels))
+    std_err, df, mean_notes = mean_errors(comparison, error)
+    means = comparison.means_table(std_err)
+    table, notes, short = means[["mean"]].copy(), [*comparison.notes, *mean_notes], {}
     facts = [*comparison.facts, *pooled_facts(comparison), ("Alpha", f"{alpha:g}")]
+    if error == "specific":
+        facts.insert(-1, ("Specific error", comparison.specific()[0].description))
     for name in names:
         kind = HomogeneousGroups if name in GROUPING_METHODS else PairwiseComparisons
-        result = kind(comparison, method=name, alpha=alpha)
+        result = kind(comparison, method=name, alpha=alpha, error=error)
         table[name] = result.groups["group"].to_numpy()
         facts += [(f"{k} ({name})", v) for k, v in result._facts if k.startswith("Critical")]
         short[name] = result._short_letters()
@@ -96,8 +157,19 @@ def compare_methods(
         table,
         View("Means and letters", tuple(facts), notes=tuple(dict.fromkeys(notes))),
         means=means,
-        df=error.df,
+        df=df[comparison.descending],
         alpha=alpha,
         response=comparison.response,
         letters=short,
+        title=dict(comparison.facts).get("At", ""),
+        order=row_order(comparison.levels, comparison.descending),
+        code=response_code(comparison),
     )
+
+
+def _check_size(methods: Sequence[str], size: int) -> None:
+    for method in methods:
+        if method in GROUPING_METHODS:
+            check_group_size(method, size)
+        else:
+            check_size(size)

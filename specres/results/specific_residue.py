@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._contrasts.resolve import resolve, suits
-from .._errors import SpecresError, check_alpha, check_choice, listing
+from .._errors import NoSpecificError, SpecresError, check_alpha, check_choice, listing, warn
 from .._levels import spell_level
 from .._typing import Array
 from ..display.view import Table, View
@@ -20,7 +20,9 @@ from ..model.summaries import Summary
 from ..model.trial import understand
 from ..numerics.comparisons.multiplicity import adjusted_critical, adjusted_pvalues
 from .base import Result, pooled_facts
-from .contrast_tests import ContrastTests
+from .contrast_outline import Outline, outline, released_joint_tests, released_outline
+from .contrast_tests import ContrastRows, SpecificTests
+from .family_tests import FamilyTester, method_key
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,6 +74,11 @@ class SpecificResidueANOVA(Result):
     Huinkul vs B72      2.74    0.218       4.0  0.0002
     """
 
+    # Pickles of the first release lack these.
+    _no_specific_error = _unasked_doubt = ""
+    _joint: pd.DataFrame | None = None
+    _outline: Outline | None = None
+
     def __init__(
         self,
         fit: Any,
@@ -84,31 +91,53 @@ class SpecificResidueANOVA(Result):
     ) -> None:
         comparison = understand(fit, factor, block, at, suits=suits(contrasts))
         plan = resolve(contrasts, comparison, families)
-        tests = ContrastTests(comparison, plan)
-        self._tables = {"specific": tests.specific_table()}
-        _check_row_names(self._tables["specific"].index)
-        self._estimates, self._rank = tests.estimates, comparison.whitener.shape[1]
-        self._spreads = {"specific": (tests.variances, tests.df)}
-        self._no_pooled_error = ""
-        try:
-            pooled = comparison.require_pooled()
-        except SpecresError as error:
-            self._no_pooled_error = str(error)
-        else:
-            self._tables["pooled"] = tests.pooled_table()
-            df = np.full(len(plan.names), pooled.df)
-            self._spreads["pooled"] = (tests.unit_variances * pooled.mean_sq, df)
+        rows = ContrastRows(comparison, plan)
+        self._estimates, self._rank = rows.estimates, comparison.n_contrasts
+        self._tables: dict[str, pd.DataFrame] = {}
+        self._spreads: dict[str, tuple[Array, Array]] = {}
+        self._facts = (*comparison.facts, *pooled_facts(comparison))
+        notes = [*comparison.notes, *plan.notes, *rows.notes]
+        notes += [*self._test_specific(rows), *self._test_pooled(rows)]
+        if not self._tables:
+            raise SpecresError(f"{self._no_specific_error} {self._no_pooled_error}")
+        _check_row_names(next(iter(self._tables.values())).index)
         names = pd.Index(plan.names, dtype=object, tupleize_cols=False)
         self._weights = pd.DataFrame(plan.weights, comparison.levels.index(), names)
         self._block_estimates = _by_block(comparison, self._weights)
         self._response = comparison.response
-        self._facts = (
-            *comparison.facts,
-            *pooled_facts(comparison),
-            ("Specific error", tests.error.description),
-        )
-        unpooled = [self._no_pooled_error] if self._no_pooled_error else []
-        self._freeze([*comparison.notes, *plan.notes, *tests.notes, *unpooled])
+        self._freeze(notes)
+
+    def _test_specific(self, rows: ContrastRows) -> list[str]:
+        try:
+            tester = FamilyTester(rows.comparison)
+        except NoSpecificError as error:
+            self._no_specific_error = str(error)
+            return [str(error)]
+        tests = SpecificTests(rows, tester)
+        self._tables["specific"], self._joint = tests.table(), tests.joint_table()
+        self._spreads["specific"] = (tests.variances, tests.df)
+        self._facts += (("Specific error", tests.error.description),)
+        self._outline = outline(rows, None, tests.joint)
+        doubt, asked = tests.doubt()
+        if asked:
+            warn(doubt)
+        else:  # single contrasts are sound, so only who asks for a joint test is warned
+            self._unasked_doubt = doubt
+        return [*tests.notes, doubt] if doubt else tests.notes
+
+    def _test_pooled(self, rows: ContrastRows) -> list[str]:
+        self._no_pooled_error = ""
+        try:
+            variances, df = rows.comparison.pooled_spread(rows.plan.weights)
+        except SpecresError as error:
+            self._no_pooled_error = str(error)
+            return [str(error)]
+        tests = rows.pooled_tests()
+        self._tables["pooled"] = rows.pooled_table(tests)
+        self._spreads["pooled"] = (variances, df + np.zeros(len(variances)))
+        if self._no_specific_error:
+            self._outline = outline(rows, tests, {})
+        return []
 
     @classmethod
     def from_summary(
@@ -128,6 +157,8 @@ class SpecificResidueANOVA(Result):
 
     def _check_error(self, error: str) -> None:
         check_choice("error", error, ERRORS)
+        if error == "specific" and self._no_specific_error:
+            raise NoSpecificError(self._no_specific_error)
         if error not in self._tables:
             raise SpecresError(self._no_pooled_error)
 
@@ -136,10 +167,42 @@ class SpecificResidueANOVA(Result):
 
         Terms are always tested against their pooled error. ``R(name)`` is a contrast's specific
         residue, with a sum of squares only where these partition the error exactly. `df_num`
-        and `df_denom` are the degrees of freedom of each F.
+        and `df_denom` are the degrees of freedom of each F. In blocks a family's specific p-value
+        here is conservative; :meth:`family_tests` has the exact one.
         """
         self._check_error(error)
         return self._tables[error].copy()
+
+    def family_tests(self) -> pd.DataFrame:
+        """Joint tests with specific errors: all levels of the treatment, then each family.
+
+        The columns are `F`, `df`, `df_num`, `df_denom`, `pvalue` and `method`, which is one of:
+
+        "exact"
+            In complete blocks and groups of experiments, for any variances and correlations
+            within a block. It is no F distribution, so `df_num` and `df_denom` are NaN.
+        "approximate rotation"
+            The same test on CR2 scores, with missing plots, covariates or a second blocking.
+        "Satterthwaite"
+            F on `df_num` and `df_denom`: without blocks, and in incomplete or nested ones.
+        "Welch"
+            A last row with Welch's ANOVA, if the model has the treatment alone.
+
+        Examples
+        --------
+        >>> from statsmodels.formula.api import ols
+        >>> import specres as sr
+        >>> fit = ols("y ~ C(variety) + C(block)", sr.datasets.load_potato()).fit()
+        >>> sr.SpecificResidueANOVA(fit).family_tests()[["F", "df", "pvalue", "method"]].round(4)
+                         F   df  pvalue method
+        C(variety)  9.1171  7.0  0.0315  exact
+        """
+        self._check_error("specific")
+        if self._joint is None:
+            return released_joint_tests(self._tables["specific"], self._weights.columns)
+        if self._unasked_doubt:
+            warn(self._unasked_doubt)
+        return self._joint.copy()
 
     def summary_frame(
         self, alpha: float = 0.05, *, error: str = "specific", adjust: str | None = None
@@ -194,7 +257,10 @@ class SpecificResidueANOVA(Result):
             )
             for error in self._tables
         }
-        return plot_contrasts(ax, frames, alpha, self._response, not np.allclose(scale, 1))
+        if self._no_specific_error:
+            frames["specific"] = frames["pooled"] * np.nan
+        scaled, title = not np.allclose(scale, 1), dict(self._facts).get("At", "")
+        return plot_contrasts(ax, frames, alpha, self._response, scaled, title=title)
 
     def _weights_table(self) -> Table:
         weights = self._weights
@@ -211,8 +277,18 @@ class SpecificResidueANOVA(Result):
         return Table("Weights", pd.DataFrame(rows, weights.columns), ".weights")
 
     def _view(self) -> View:
-        tables = (Table("", self._tables["specific"], ".summary()"), self._weights_table())
-        return View("Contrasts with specific residues", self._facts, tables, self.notes)
+        error = "pooled" if self._no_specific_error else "specific"
+        frame = self._tables[error]
+        shown = self._outline or released_outline(frame)
+        source = ".summary('pooled')" if self._no_specific_error else ".summary()"
+        tables, key = [Table("", shown.applied_to(frame), source)], shown.key_to(frame)
+        if self._joint is not None:
+            tables.append(Table("Joint tests with specific errors", self._joint, ".family_tests()"))
+            key += method_key(self._joint["method"][self._joint["pvalue"].notna()])
+        title = "Contrasts with " + (
+            "specific residues" if error == "specific" else "pooled errors"
+        )
+        return View(title, self._facts, (*tables, self._weights_table()), self.notes, tuple(key))
 
 
 def _check_row_names(index: pd.Index) -> None:
@@ -229,6 +305,7 @@ def _by_block(comparison: Comparison, weights: pd.DataFrame) -> pd.DataFrame | N
     if values is None:
         return None
     matrix, table = weights.to_numpy(), values.to_numpy()
-    incomplete = np.isnan(table).astype(float) @ (matrix != 0).astype(float) > 0
+    gaps = np.isnan(table).any(axis=0)
+    incomplete = np.isnan(table[:, gaps]).astype(float) @ (matrix[gaps] != 0).astype(float) > 0
     estimates = np.where(incomplete, np.nan, np.nan_to_num(table) @ matrix)
     return pd.DataFrame(estimates, values.index, weights.columns)

@@ -13,7 +13,9 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
-from ..linear.contrast_space import difference_variances, is_diagonal
+from ..linear.compact import written_out
+from ..linear.contrast_space import difference_variances
+from ..linear.group_fits import GroupFits
 
 _BATCH = 48
 
@@ -56,8 +58,8 @@ class Tree:
 
 
 class _Independent:
-    def __init__(self, means: Array, cov: Array) -> None:
-        self.means, self._variances = means.copy(), np.diag(cov).copy()
+    def __init__(self, means: Array, variances: Array) -> None:
+        self.means, self._variances = means.copy(), variances.copy()
 
     def variances(self, first: Array, second: Array) -> Array:
         return self._variances[first] + self._variances[second]
@@ -101,14 +103,23 @@ class _Correlated:
 
 
 def agglomerate(
-    means: Array, cov: Array, noise: float, *, euclidean: bool = False, groups: Array | None = None
+    means: Array,
+    fits: GroupFits,
+    noise: float,
+    *,
+    euclidean: bool = False,
+    groups: Array | None = None,
 ) -> Tree:
     """Merge down to one group; with `groups`, every merge within them comes first.
 
     Of pairs that are equally close but for `noise`, the lowest is merged, so that neither
     rounding nor the order of the levels decides.
     """
-    state = (_Independent if is_diagonal(cov) else _Correlated)(means, cov)
+    state = (
+        _Independent(means, fits.variances)
+        if fits.independent
+        else _Correlated(means, written_out(fits.cov))
+    )
     alive, merges, had_ties = np.arange(len(means)), [], False
     n_groups = 1 if groups is None else len(np.unique(groups))
     while len(alive) > 1:

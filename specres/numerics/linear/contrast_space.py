@@ -42,7 +42,11 @@ def contrast_whitener(cov: Array) -> Array:
 
 def orthonormalise(weights: Array, cov: Array) -> Array:
     """Uncorrelated contrasts of variance 1 with the span of `weights`."""
-    gram = weights.T @ cov @ weights
+    return orthonormalise_by(weights, weights.T @ cov @ weights)
+
+
+def orthonormalise_by(weights: Array, gram: Array) -> Array:
+    """The same, given the covariance of the contrasts in `weights`."""
     scale = np.sqrt(np.diag(gram))
     return (weights / scale) @ _whitener(gram / np.outer(scale, scale))
 

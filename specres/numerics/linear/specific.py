@@ -88,10 +88,7 @@ class Estimator(ABC):
         `member_df` is None for a family that is only a subspace, with no members of its own.
         """
         scores = self.scores(data, orthonormal)
-        flipped = np.swapaxes(scores, -1, -2)
-        product = flipped @ scores if scores.shape[-1] < scores.shape[-2] else scores @ flipped
-        trace = (scores**2).sum(axis=(-2, -1))
-        df_num = ratio(trace**2, (product**2).sum(axis=(-2, -1)))
+        trace, df_num = trace_and_df(scores)
         if len(self.starts) > 1:
             shares = self._shares(scores).sum(axis=-1, keepdims=True)
             least = self.group_df(orthonormal).min(axis=-1, keepdims=True)
@@ -103,6 +100,22 @@ class Estimator(ABC):
 
     def subspace_df(self, orthonormal: Array) -> Array:
         return self.group_df(orthonormal).min()
+
+    def for_levels(self, used: Array) -> Estimator:
+        """The estimator for a family whose contrasts involve the `used` levels."""
+        return self
+
+
+def trace_and_df(scores: Array) -> tuple[Array, Array]:
+    """tr V and (tr V)^2 / tr V^2, for V the cross-product of (..., units, contrasts) scores."""
+    flipped = np.swapaxes(scores, -1, -2)
+    product = flipped @ scores if scores.shape[-1] < scores.shape[-2] else scores @ flipped
+    trace = (scores**2).sum(axis=(-2, -1))
+    return trace, ratio(trace**2, (product**2).sum(axis=(-2, -1)))
+
+
+def levels_used(weights: Array) -> Array:
+    return _rounded(weights).any(axis=1)
 
 
 def _satterthwaite(shares: Array, df: Array) -> Array:
@@ -130,6 +143,32 @@ class IndependentMeans(Estimator):
         blind = _squared(self._blind, _rounded(weights)) > 0
         variance = np.where(blind, np.nan, _squared(data, weights))
         return variance, ratio(variance**2, _squared(data**2 / self._df, weights, 4))
+
+    def within_groups(self, data: Array, nobs: Array, labels: Array) -> tuple[float, float, float]:
+        """`family` for all contrasts inside groups, of one trial, without writing them out.
+
+        In a group they project by P = diag(n) - nn' / sum(n), so tr V = sum P_ii data_i and
+        tr V^2 = sum P_ij^2 data_i data_j.
+        """
+        found, group = np.unique(labels, return_inverse=True)
+        fractions = nobs / np.bincount(group, nobs)[group]
+        used = fractions < 1
+        shares, shared = nobs * (1 - fractions) * data, used * nobs * fractions * data
+        square = shares @ shares + (np.bincount(group, shared) ** 2).sum() - shared @ shared
+        df = np.where(used & (self._blind > 0), np.nan, self._df)
+        df_denom = _satterthwaite(shares[:, None], df[:, None])[0]
+        trace = shares.sum()
+        return trace / (len(labels) - len(found)), float(ratio(trace**2, square)), df_denom
+
+    def welch(self, means: Array, data: Array) -> tuple[Array, Array]:
+        """Welch's (1951) F for equal means, on k - 1 df, and its df_denom."""
+        size = len(self._df)
+        weights = 1 / np.where((data > 0) & (self._blind == 0), data, np.nan)
+        fractions = weights / weights.sum(axis=-1, keepdims=True)
+        deviations = means - (fractions * means).sum(axis=-1, keepdims=True)
+        doubt = ((1 - fractions) ** 2 / self._df).sum(axis=-1) / (size**2 - 1)
+        mean_sq = (weights * deviations**2).sum(axis=-1) / (size - 1)
+        return mean_sq / (1 + 2 * (size - 2) * doubt), 1 / (3 * doubt)
 
 
 def _rounded(weights: Weights) -> Weights:
@@ -202,8 +241,10 @@ class BlockEstimates(Estimator):
     def family(
         self, data: Array, orthonormal: Array, member_df: Array | None
     ) -> tuple[Array, Array, Array]:
+        return Estimator.family(self.for_levels(levels_used(orthonormal)), data, orthonormal, None)
+
+    def for_levels(self, used: Array) -> Estimator:
         """All members use the same blocks, or the result would depend on the family's basis."""
-        lacking = self._missing @ np.abs(_rounded(orthonormal)).sum(axis=1) > 0
         common = copy.copy(self)
-        common._missing = np.outer(lacking, np.ones(len(orthonormal)))
-        return Estimator.family(common, data, orthonormal, None)
+        common._missing = np.outer(self._missing @ used > 0, np.ones(len(used)))
+        return common

@@ -1,0 +1,162 @@
+"""Generalised least squares of the means on groups: "the levels of a group have one mean".
+
+For a covariance ``diag(own) + S S'`` the sum of squares is, by Woodbury's identity, the least
+``sum((m - group mean - S u)^2 / own) + |u|^2``. That needs no matrix of levels x levels.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..._typing import Array
+from .compact import orthonormal_basis
+from .contrast_space import contrast_whitener, is_diagonal
+from .covariance import Covariance
+
+
+class GroupFits(ABC):
+    """`labels` gives each level's group as any integer."""
+
+    variances: Array
+    independent: bool
+    cov: Array | Covariance
+
+    @abstractmethod
+    def residuals(self, rows: Array, labels: Array) -> Array:
+        """What the groups leave of each of `rows` (rows x levels), in whitened coordinates."""
+
+    @abstractmethod
+    def _contrasts(self, whitened: Array) -> Array:
+        """levels x rows: the contrasts that measure these whitened directions."""
+
+    @abstractmethod
+    def among(self, levels: Array) -> GroupFits: ...
+
+    @property
+    @abstractmethod
+    def floor(self) -> float:
+        """An exact sum of squares is at least this times the one weighted by 1 / variances."""
+
+    def within(self, means: Array, labels: Array) -> float:
+        return float((self.residuals(means[None], labels) ** 2).sum())
+
+    def total(self, means: Array) -> float:
+        return self.within(means, np.zeros(len(means), dtype=int))
+
+    def within_basis(self, labels: Array) -> Array:
+        """levels x df: orthonormal contrasts inside the groups."""
+        first = _first_members(labels)
+        others = np.flatnonzero(first != np.arange(len(labels)))
+        weights, columns = np.zeros((len(labels), len(others))), np.arange(len(others))
+        weights[others, columns], weights[first[others], columns] = 1, -1
+        return orthonormal_basis(weights, self.cov)
+
+    def between_basis(self, labels: Array) -> Array:
+        """levels x df: the orthonormal contrasts that are uncorrelated with those inside."""
+        whitened = self.residuals(_indicators(labels)[:-1].toarray(), np.zeros_like(labels))
+        return orthonormal_basis(self._contrasts(whitened), self.cov)
+
+
+def group_fits(cov: Array | Covariance) -> GroupFits:
+    if isinstance(cov, Covariance):
+        if cov.is_compact:
+            return _Compact(cov)
+        cov = cov.dense
+    return (
+        _Compact(Covariance.independent(np.diag(cov).copy())) if is_diagonal(cov) else _Dense(cov)
+    )
+
+
+def _indicators(labels: Array) -> sparse.csr_matrix:
+    """groups x levels"""
+    group, size = np.unique(labels, return_inverse=True)[1], len(labels)
+    return sparse.csr_matrix((np.ones(size), (group, np.arange(size))))
+
+
+def _first_members(labels: Array) -> Array:
+    _, first, group = np.unique(labels, return_index=True, return_inverse=True)
+    return first[group]
+
+
+def centre_in_groups(rows: Array, labels: Array, weights: Array) -> Array:
+    """Each of `rows` (rows x levels) less its groups' weighted means."""
+    order = np.argsort(labels, kind="stable")
+    is_start = np.concatenate([[True], np.diff(labels[order]) != 0])
+    starts, group = np.flatnonzero(is_start), np.empty_like(order)
+    group[order] = np.cumsum(is_start) - 1
+    # Deviations from a member keep a tight group exact beside distant means.
+    rows = rows - rows[:, order[starts][group]]
+    totals = np.add.reduceat((rows * weights)[:, order], starts, axis=1)
+    return rows - (totals / np.bincount(group, weights))[:, group]
+
+
+class _Compact(GroupFits):
+    cov: Covariance
+
+    def __init__(self, cov: Covariance) -> None:
+        self.variances, self.independent = cov.variances, _is_independent(cov)
+        self.cov = Covariance.independent(cov.variances) if self.independent else cov
+        self._roots = 1 / np.sqrt(self.cov.own)
+
+    def residuals(self, rows: Array, labels: Array) -> Array:
+        stacked = np.vstack([rows, self.cov.shared.T])
+        stacked = centre_in_groups(stacked, labels, self._roots**2) * self._roots
+        rows, shared = stacked[: len(rows)], stacked[len(rows) :]
+        if self.independent:
+            return rows
+        effects = np.linalg.solve(np.eye(len(shared)) + shared @ shared.T, shared @ rows.T).T
+        return np.hstack([rows - effects @ shared, effects])
+
+    def _contrasts(self, whitened: Array) -> Array:
+        return (whitened[:, : len(self._roots)] * self._roots).T
+
+    def among(self, levels: Array) -> GroupFits:
+        return group_fits(Covariance(self.cov.own[levels], self.cov.shared[levels]))
+
+    @cached_property
+    def floor(self) -> float:
+        weights = 1 / self.variances
+        shared = self.cov.shared - np.average(self.cov.shared, axis=0, weights=weights)
+        largest = np.linalg.eigvalsh(shared.T * weights @ shared).max(initial=0)
+        return float(1 / ((self.cov.own * weights).max() + largest))
+
+
+def _is_independent(cov: Covariance) -> bool:
+    """Whether the off-diagonal part sends an arbitrary vector to zero."""
+    probe = np.random.default_rng(0).uniform(1, 2, len(cov.own))
+    image = cov.shared @ (probe @ cov.shared) - (cov.variances - cov.own) * probe
+    return bool(np.abs(image).max() <= 1e-10 * cov.variances.min())
+
+
+class _Dense(GroupFits):
+    cov: Array
+
+    def __init__(self, cov: Array) -> None:
+        self.cov, self.variances, self.independent = cov, np.diag(cov), False
+
+    @cached_property
+    def _whitener(self) -> Array:
+        return contrast_whitener(self.cov)
+
+    def residuals(self, rows: Array, labels: Array) -> Array:
+        whitened = (rows - rows[:, _first_members(labels)]) @ self._whitener
+        if not np.ptp(labels):
+            return whitened
+        # Contrasts ignore the grand mean, so the last group's mean is fixed at zero.
+        groups = (_indicators(labels) @ self._whitener)[:-1]
+        return whitened - np.linalg.solve(groups @ groups.T, groups @ whitened.T).T @ groups
+
+    def _contrasts(self, whitened: Array) -> Array:
+        return self._whitener @ whitened.T
+
+    def among(self, levels: Array) -> GroupFits:
+        return _Dense(self.cov[np.ix_(levels, levels)])
+
+    @cached_property
+    def floor(self) -> float:
+        scaled = self._whitener * np.sqrt(self.variances)[:, None]
+        return float(np.linalg.eigvalsh(scaled.T @ scaled)[0])
