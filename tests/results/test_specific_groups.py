@@ -180,7 +180,7 @@ def test_means_of_logs_go_back_to_geometric_means():
         back = result.back_transformed()
         assert_allclose(back[pairs.columns], pairs)
         assert list(back[letters]) == list(groups.groups["group"])
-        assert f"{pairs['mean'].iloc[0]:.4f}" in str(result)
+        assert_allclose(result._view().tables[-1].frame["back-transformed"], pairs["mean"])
         texts = [text.get_text() for ax in result.plot().axes for text in ax.texts]
         assert any(f"({pairs['mean'].iloc[0]:.4g})" in text for text in texts)
         assert back.plot().axes
