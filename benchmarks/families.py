@@ -56,7 +56,7 @@ class Trials:
             **({"Welch": welch.pvalue} if welch else {}),
         }
         rates = {name: 100 * np.mean(p < 0.05) for name, p in pvalues.items()}
-        return rates | {"method": test.method, "warns": test.liberal}
+        return rates | {"method": test.method, "warns": bool(test.doubt)}
 
     def groups(self, truth):
         """Percent with too many groups, and with the true ones, by min-within."""

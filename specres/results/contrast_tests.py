@@ -20,7 +20,6 @@ from .family_tests import (
     FamilyTest,
     FamilyTester,
     family_frame,
-    liberal_warning,
 )
 
 REMAINDER = "Remainder"
@@ -168,9 +167,9 @@ class SpecificTests:
 
     def doubt(self) -> tuple[str, bool]:
         """The warning on liberal joint tests, if any, and whether it is about a named family."""
-        liberal = [name for name, test in self.joint.items() if test.liberal]
+        liberal = [name for name, test in self.joint.items() if test.doubt]
         asked = any(name in self._rows.plan.families for name in liberal)
-        return liberal_warning(listing(liberal, 6)) if liberal else "", asked
+        return self.joint[liberal[0]].doubt.format(listing(liberal, 6)) if liberal else "", asked
 
     def joint_table(self) -> pd.DataFrame:
         return family_frame(self.joint)

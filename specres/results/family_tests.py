@@ -31,6 +31,15 @@ _MEANINGS = {
     SATTERTHWAITE: "F referred to df_num and df_denom, an approximation",
     WELCH: "Welch's ANOVA, which weights each mean by its own precision",
 }
+_FEW_BLOCKS = (
+    "With plots missing from so few blocks, the joint specific test of {} can reject twice as "
+    "often as alpha. Halve alpha for it; single contrasts are not affected."
+)
+_REWEIGHTED = (
+    "The fit already weights the means by variances estimated from the same plots, which makes the "
+    "joint specific test of {} too bold. Use error='pooled' with this fit, or specific errors with "
+    "one that has no variance_by=."
+)
 _SAMPLED = 32  # of a larger family, so many contrasts stand for it in judging the design
 _INCOMPLETE = 0.25  # past this share of empty cells, rotation is the more liberal of the two tests
 
@@ -51,7 +60,9 @@ class FamilyTest:
     df_denom: Any
     pvalue: Any
     method: str
-    liberal: bool = False  # whether simulation shows it to reject well above alpha in such designs
+    doubt: str = (
+        ""  # where it rejects well above alpha, the warning; format it with what was tested
+    )
 
 
 def family_frame(tests: Mapping[Hashable, FamilyTest]) -> pd.DataFrame:
@@ -62,13 +73,6 @@ def family_frame(tests: Mapping[Hashable, FamilyTest]) -> pd.DataFrame:
         ["F", "df", "df_num", "df_denom", "pvalue"],
     )
     return frame.assign(method=[test.method for test in tests.values()])
-
-
-def liberal_warning(what: str) -> str:
-    return (
-        f"With plots missing from so few blocks, the joint specific test of {what} can reject "
-        "twice as often as alpha. Halve alpha for it; single contrasts are not affected."
-    )
 
 
 class FamilyTester:
@@ -101,7 +105,9 @@ class FamilyTester:
         )
         df, size, estimator = len(labels) - len(counts), len(labels), self._estimator
         if isinstance(estimator, IndependentMeans):
-            residue, df_num, df_denom = estimator.within_groups(data, self._comparison.nobs, labels)
+            residue, df_num, df_denom = estimator.within_groups(
+                data, 1 / self.fits.variances, labels
+            )
             return self._satterthwaite(
                 df, self.fits.within(means, labels), residue, df_num, df_denom
             )
@@ -153,7 +159,26 @@ class FamilyTester:
             np.where(untestable, np.nan, value)
             for value in (ratio(np.asarray(sum_sq / df), residue), df_num, df_denom)
         )
-        return FamilyTest(df, sum_sq, f, df_num, df_denom, f_sf(f, df_num, df_denom), SATTERTHWAITE)
+        reweighted = df > 1 and isinstance(self._estimator, IndependentMeans) and self._reweighted
+        pvalue, doubt = f_sf(f, df_num, df_denom), _REWEIGHTED if reweighted else ""
+        return FamilyTest(df, sum_sq, f, df_num, df_denom, pvalue, SATTERTHWAITE, doubt)
+
+    @cached_property
+    def _reweighted(self) -> bool:
+        """Whether means differ in variance where the design alone would make them equal."""
+        variances, nobs = self._comparison.covariance.variances, self._comparison.nobs
+        if isinstance(self._estimator, IndependentMeans):
+            variances = variances * nobs
+        elif np.ptp(nobs):
+            return False
+        return bool(np.ptp(variances) > 1e-6 * variances.max())
+
+    def _are_alike(self, sample: Array, error_df: float) -> bool:
+        """Whether CR2 is the variance among equal blocks, which gives every contrast J - 1 df."""
+        most = (1 - 1e-7) * (self._estimator.n_units - 1)
+        if not most < error_df < self._estimator.n_units - 1 + 1e-5:
+            return False
+        return bool(np.allclose(self._estimator.group_df(sample), error_df, rtol=1e-6))
 
     def _among_blocks(
         self, df: int, estimates: Array, scores: Array, used: Array, sample: Array
@@ -166,7 +191,7 @@ class FamilyTester:
         seen, blocks = self._plots_seen
         empty = 1 - seen[used].mean() / blocks
         clustered = not isinstance(self._estimator, BlockEstimates)
-        exact = not clustered and not empty
+        exact = not empty and (not clustered or self._are_alike(sample, error_df))
         if np.isnan(plain.f).all() or (not exact and (df == 1 or empty > _INCOMPLETE)):
             return plain
         rows = int(np.clip(round(error_df), 1, scores.shape[-2] - 1))
@@ -175,6 +200,9 @@ class FamilyTester:
             return plain
         pvalue = np.where(np.isnan(plain.f) | np.isnan(rotated), plain.pvalue, rotated)
         thin = min(rows, seen[used].min()) <= 2
-        liberal = clustered and rows <= 3 and empty > (0.025 if thin else 0.15)
+        few = clustered and rows <= 3 and empty > (0.025 if thin else 0.15)
+        doubt = _FEW_BLOCKS if few else ""
+        if exact and clustered and df > 1 and self._reweighted:
+            exact, doubt = False, _REWEIGHTED
         none, method = np.full_like(pvalue, np.nan), EXACT if exact else ROTATION
-        return FamilyTest(df, sum_sq, plain.f, none, none, pvalue, method, bool(liberal))
+        return FamilyTest(df, sum_sq, plain.f, none, none, pvalue, method, doubt)

@@ -22,7 +22,7 @@ from ..numerics.linear.group_fits import GroupFits
 from ..numerics.linear.least_squares import chunks
 from ..numerics.linear.specific import ratio
 from .base import ANOVA_COLUMNS, Anova
-from .family_tests import FamilyTest, FamilyTester, liberal_warning, method_key
+from .family_tests import FamilyTest, FamilyTester, method_key
 
 BETWEEN, WITHIN = "Between groups", "Within groups"
 _OWN_ERRORS = (
@@ -46,7 +46,7 @@ class GroupRows:
     shown: tuple[Row, ...]
     splits: tuple[Row, ...] = ()  # all of them, for the orthogonal method
     key: tuple[str, ...] = ()  # only specific errors need one
-    liberal: bool = False
+    doubt: str = ""
 
     def frame(self, terms: Sequence[TermTest], residual: PooledError, full: bool) -> pd.DataFrame:
         rows, table = self.splits if full and self.splits else self.shown, Anova()
@@ -207,7 +207,7 @@ class SpecificGroups:
             return GroupRows(splits, splits, (_OWN_ERRORS,))
         within = self._tester.test(basis[:, n_groups:], self._means, self._tester.data)
         shown = (*splits[:n_groups], _specific_row(WITHIN, within))
-        return GroupRows(shown, splits, _key([within]), within.liberal)
+        return GroupRows(shown, splits, _key([within]), within.doubt)
 
     def partition_rows(self, labels: Array, planned: bool) -> GroupRows:
         tester, count, tests = self._tester, len(np.unique(labels)), {}
@@ -222,13 +222,13 @@ class SpecificGroups:
             _specific_row(name, tests[name]) if name in tests else Row(name, 0, 0.0)
             for name in (BETWEEN, WITHIN)
         ]
-        liberal = any(test.liberal for test in (self._whole, *tests.values()))
-        return GroupRows(tuple(rows), (), _key(list(tests.values())), liberal)
+        doubt = max(test.doubt for test in (self._whole, *tests.values()))
+        return GroupRows(tuple(rows), (), _key(list(tests.values())), doubt)
 
     def caveats(self, rows: GroupRows) -> list[str]:
         notes = list(self._tester.error.notes)
-        if rows.liberal:
-            notes.append(liberal_warning("the groups"))
+        if rows.doubt:
+            notes.append(rows.doubt.format("the groups"))
             warn(notes[-1])
         return notes
 

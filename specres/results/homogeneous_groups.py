@@ -88,7 +88,8 @@ class HomogeneousGroups(Result):
     Notes
     -----
     "min-within" and "scott-knott" take up to 20,000 levels. "orthogonal", `partition` and what
-    rests on the merges (`linkage`, `contrasts`, `distances`, the plot's tree) take up to 6,000.
+    rests on the merges (`linkage`, `contrasts`, `distances`, the plot's tree) take up to 6,000, and
+    so do specific errors where the means are correlated, as with missing plots.
 
     References
     ----------
@@ -136,7 +137,10 @@ class HomogeneousGroups(Result):
         self._levels, self._means = comparison.levels, comparison.centred
         self._noise, self._descending = comparison.noise, comparison.descending
         kind = SpecificGroups if error == "specific" else PooledGroups
-        tests = kind(comparison, group_fits(comparison.covariance), self._alpha)
+        fits = group_fits(comparison.covariance)
+        if error == "specific" and not fits.independent:
+            _check_matrices("error='specific', for correlated means,", len(self._levels))
+        tests = kind(comparison, fits, self._alpha)
         self._covariance: Array | Covariance = tests.fits.cov
         self._labels, self._rows = self._search(tests, partition)
         rank, found = pd.factorize(self._labels[comparison.descending])
@@ -381,7 +385,7 @@ def _check_matrices(what: str, size: int) -> None:
     if size > MAX_MATRIX_LEVELS:
         raise SpecresError(
             f"{what} takes up to {MAX_MATRIX_LEVELS:,} levels, and there are {size:,}. The "
-            "groups of method='min-within' do without it."
+            "groups of method='min-within', with the pooled error, do without it."
         )
 
 

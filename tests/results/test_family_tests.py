@@ -202,3 +202,22 @@ def test_a_result_of_the_first_release_keeps_its_approximate_tests():
     del result.__dict__["_joint"], result.__dict__["_outline"]
     assert result.family_tests()["pvalue"].to_dict() == {"f": result.summary()["PR(>F)"]["f"]}
     assert "R(name) is" in str(result)
+
+
+def test_balanced_random_blocks_give_the_exact_test_of_fixed_ones():
+    data = block_trial(sd=SD, blocks=6).assign(y=lambda d: d["y"] + 3 * d["block"])
+    fits = ols(BLOCKS, data).fit(), sr.fit_trial("y ~ C(trt) + (1 | block)", data)
+    tables = [sr.SpecificResidueANOVA(fit, TWO, families=BOTH).family_tests() for fit in fits]
+    pd.testing.assert_frame_equal(*tables)
+
+
+@pytest.mark.parametrize("formula", [BLOCKS, "y ~ C(trt)"])
+def test_a_fit_with_estimated_weights_warns_and_claims_no_exact_test(formula):
+    data = block_trial(6, 8, sd=[1, 1, 1, 4, 4, 4]).assign(noisy=lambda d: d["trt"] > "C")
+    fit = sr.fit_trial(formula, data, variance_by="noisy")
+    with pytest.warns(sr.SpecresWarning, match="too bold"):
+        whole = sr.SpecificResidueANOVA(fit, sr.Contrasts.among("ABCDEF")).family_tests()
+    with pytest.warns(sr.SpecresWarning, match="too bold"):
+        groups = sr.HomogeneousGroups(fit, partition=[list("ABCDEF")], error="specific")
+    assert "exact" not in set(whole["method"])
+    assert_allclose(groups.summary().loc["Within groups", "PR(>F)"], whole.loc["among", "pvalue"])

@@ -144,16 +144,16 @@ class IndependentMeans(Estimator):
         variance = np.where(blind, np.nan, _squared(data, weights))
         return variance, ratio(variance**2, _squared(data**2 / self._df, weights, 4))
 
-    def within_groups(self, data: Array, nobs: Array, labels: Array) -> tuple[float, float, float]:
+    def within_groups(self, data: Array, n: Array, labels: Array) -> tuple[float, float, float]:
         """`family` for all contrasts inside groups, of one trial, without writing them out.
 
-        In a group they project by P = diag(n) - nn' / sum(n), so tr V = sum P_ii data_i and
-        tr V^2 = sum P_ij^2 data_i data_j.
+        `n` is each mean's precision by design, its plots. In a group the contrasts project by
+        P = diag(n) - nn' / sum(n), so tr V = sum P_ii data_i and tr V^2 = sum P_ij^2 data_i data_j.
         """
         found, group = np.unique(labels, return_inverse=True)
-        fractions = nobs / np.bincount(group, nobs)[group]
+        fractions = n / np.bincount(group, n)[group]
         used = fractions < 1
-        shares, shared = nobs * (1 - fractions) * data, used * nobs * fractions * data
+        shares, shared = n * (1 - fractions) * data, used * n * fractions * data
         square = shares @ shares + (np.bincount(group, shared) ** 2).sum() - shared @ shared
         df = np.where(used & (self._blind > 0), np.nan, self._df)
         df_denom = _satterthwaite(shares[:, None], df[:, None])[0]
