@@ -1,6 +1,7 @@
 """Level, power, robustness and cost of the exact checks, and Federer's whole study."""
 
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -112,6 +113,7 @@ def whole_study():
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "Most combinations", sr.SpecresWarning)
     # A seed each, so that the designs' Monte Carlo errors are independent.
     null = {name: rates(fit, rng=seed) for seed, (name, (fit, _)) in enumerate(DESIGNS.items())}
     show("Null trials rejected, % (Monte Carlo error 0.17)", pd.DataFrame(null).T, 1)
