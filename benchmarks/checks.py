@@ -77,7 +77,7 @@ def sequential_levels(trials=4000):
 
 
 def report_cost():
-    """Seconds for the printed report. Under a false null no test can stop early."""
+    """Processor seconds for the printed report. Under a false null no test can stop early."""
     rows, rng = {}, np.random.default_rng(0)
     for treatments, count in ((1000, 4), (10, 10_000)):
         plots = blocks(treatments, count).assign(block=lambda d: d["block"] % 4)
@@ -87,11 +87,11 @@ def report_cost():
             "false": rng.exponential(size=len(plots)) * (1 + 3 * (plots["trt"] % 2)),
         }
         for null, error in errors.items():
-            start = time.perf_counter()
+            start = time.process_time()
             fit = ols(BLOCKS, plots.assign(y=mean + error)).fit()
-            middle = time.perf_counter()
+            middle = time.process_time()
             str(sr.analyze(fit))
-            peer, own = middle - start, time.perf_counter() - middle
+            peer, own = middle - start, time.process_time() - middle
             rows[treatments, len(plots), null] = {"fit": peer, "analyze": own, "ratio": own / peer}
     return pd.DataFrame(rows).T.rename_axis(["treatments", "plots", "nulls"])
 
