@@ -105,7 +105,7 @@ class SpecificTests:
     def __init__(self, rows: ContrastRows, tester: FamilyTester) -> None:
         self._rows, self._comparison, self._tester = rows, rows.comparison, tester
         self.error = tester.error
-        self.notes = list(self.error.notes)
+        self.notes = list(tester.notes)
         self.variances, self.df = self._own_errors()
         self._residues = list(map(self._residue, rows.rows))
         self.joint = self._joint_tests()
@@ -126,10 +126,11 @@ class SpecificTests:
             unit, df = self._rows.unit_variances[i], self.df[i]
             sum_sq = self._rows.estimates[i] ** 2 / unit
             return _Residue(sum_sq, self.variances[i] / unit, np.nan if np.isnan(df) else 1, df)
-        sum_sq = float(((self._comparison.centred @ row.basis) ** 2).sum())
+        basis = self._tester.as_tested(row.basis)
+        sum_sq = float(((self._comparison.centred @ basis) ** 2).sum())
         member_df = self.df[list(row.members)] if row.members else None
         mean_sq, df_num, df_denom = map(
-            float, self.error.estimator.family(self._tester.data, row.basis, member_df)
+            float, self.error.estimator.family(self._tester.data, basis, member_df)
         )
         if np.isnan(df_denom) or mean_sq <= self._comparison.noise**2:
             self.notes.append(

@@ -13,6 +13,8 @@ import pandas as pd
 from .._typing import Array
 from ..model.comparison import Comparison
 from ..numerics.comparisons.multiplicity import f_sf
+from ..numerics.linear.compact import orthonormal_basis
+from ..numerics.linear.covariance import Covariance
 from ..numerics.linear.group_fits import GroupFits, centre_in_groups, group_fits
 from ..numerics.linear.rotation import rotation_pvalue
 from ..numerics.linear.specific import (
@@ -35,10 +37,9 @@ _FEW_BLOCKS = (
     "With plots missing from so few blocks, the joint specific test of {} can reject twice as "
     "often as alpha. Halve alpha for it; single contrasts are not affected."
 )
-_REWEIGHTED = (
-    "The fit already weights the means by variances estimated from the same plots, which makes the "
-    "joint specific test of {} too bold. Use error='pooled' with this fit, or specific errors with "
-    "one that has no variance_by=."
+_UNWEIGHTED = (
+    "Joint specific tests weight the means by their numbers of plots, not by the fitted variances, "
+    "so their sums of squares are not on the scale of the other rows."
 )
 _SAMPLED = 32  # of a larger family, so many contrasts stand for it in judging the design
 _INCOMPLETE = 0.25  # past this share of empty cells, rotation is the more liberal of the two tests
@@ -82,13 +83,28 @@ class FamilyTester:
         self._estimator, self.noise = self.error.estimator, comparison.noise
         # Blocks nested in sites or treatments differ in variance, so they cannot be rotated.
         self._in_blocks = self.error.has_blocks and len(self._estimator.starts) == 1
+        # Weights from each level's estimated variance would reject a quarter of true hypotheses.
+        grid = getattr(comparison, "grid", None)
+        self._reweighted = grid is not None and grid.layout.variance_by is not None
+        self.notes = (*self.error.notes, _UNWEIGHTED) if self._reweighted else self.error.notes
 
     @cached_property
     def fits(self) -> GroupFits:
         return self._given_fits or group_fits(self._comparison.covariance)
 
+    @cached_property
+    def _metric(self) -> GroupFits:
+        if self._reweighted:
+            return group_fits(Covariance.independent(1 / self._comparison.nobs))
+        return self.fits
+
+    def as_tested(self, basis: Array) -> Array:
+        """The family's orthonormal basis, under weights that do not depend on its own error."""
+        return orthonormal_basis(basis, self._metric.cov) if self._reweighted else basis
+
     def test(self, basis: Array, means: Array, data: Array) -> FamilyTest:
         """Test orthonormal contrasts (levels x df). `means` and `data` may hold many trials."""
+        basis = self.as_tested(basis)
         estimates, df = means @ basis, basis.shape[1]
         if not self._in_blocks:
             residue, df_num, df_denom = self._estimator.family(data, basis, None)
@@ -106,16 +122,16 @@ class FamilyTester:
         df, size, estimator = len(labels) - len(counts), len(labels), self._estimator
         if isinstance(estimator, IndependentMeans):
             residue, df_num, df_denom = estimator.within_groups(
-                data, 1 / self.fits.variances, labels
+                data, 1 / self._metric.variances, labels
             )
             return self._satterthwaite(
-                df, self.fits.within(means, labels), residue, df_num, df_denom
+                df, self._metric.within(means, labels), residue, df_num, df_denom
             )
         if df <= _SAMPLED or not self._in_blocks:
-            return self.test(self.fits.within_basis(labels), means, data)
+            return self.test(self._metric.within_basis(labels), means, data)
         used = counts[group] > 1
         scores = estimator.for_levels(used).scores(data, Pairs(np.arange(size), first[group]))
-        rows = self.fits.residuals(np.vstack([means, scores]), labels)
+        rows = self._metric.residuals(np.vstack([means, scores]), labels)
         sample = centre_in_groups(self._arbitrary.T, labels, np.ones(size)).T
         return self._among_blocks(df, rows[0], rows[1:], used, sample)
 
@@ -159,19 +175,7 @@ class FamilyTester:
             np.where(untestable, np.nan, value)
             for value in (ratio(np.asarray(sum_sq / df), residue), df_num, df_denom)
         )
-        reweighted = df > 1 and isinstance(self._estimator, IndependentMeans) and self._reweighted
-        pvalue, doubt = f_sf(f, df_num, df_denom), _REWEIGHTED if reweighted else ""
-        return FamilyTest(df, sum_sq, f, df_num, df_denom, pvalue, SATTERTHWAITE, doubt)
-
-    @cached_property
-    def _reweighted(self) -> bool:
-        """Whether means differ in variance where the design alone would make them equal."""
-        variances, nobs = self._comparison.covariance.variances, self._comparison.nobs
-        if isinstance(self._estimator, IndependentMeans):
-            variances = variances * nobs
-        elif np.ptp(nobs):
-            return False
-        return bool(np.ptp(variances) > 1e-6 * variances.max())
+        return FamilyTest(df, sum_sq, f, df_num, df_denom, f_sf(f, df_num, df_denom), SATTERTHWAITE)
 
     def _are_alike(self, sample: Array, error_df: float) -> bool:
         """Whether CR2 is the variance among equal blocks, which gives every contrast J - 1 df."""
@@ -202,7 +206,5 @@ class FamilyTester:
         thin = min(rows, seen[used].min()) <= 2
         few = clustered and rows <= 3 and empty > (0.025 if thin else 0.15)
         doubt = _FEW_BLOCKS if few else ""
-        if exact and clustered and df > 1 and self._reweighted:
-            exact, doubt = False, _REWEIGHTED
         none, method = np.full_like(pvalue, np.nan), EXACT if exact else ROTATION
         return FamilyTest(df, sum_sq, plain.f, none, none, pvalue, method, doubt)

@@ -226,7 +226,7 @@ class SpecificGroups:
         return GroupRows(tuple(rows), (), _key(list(tests.values())), doubt)
 
     def caveats(self, rows: GroupRows) -> list[str]:
-        notes = list(self._tester.error.notes)
+        notes = list(self._tester.notes)
         if rows.doubt:
             notes.append(rows.doubt.format("the groups"))
             warn(notes[-1])

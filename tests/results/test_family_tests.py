@@ -212,12 +212,11 @@ def test_balanced_random_blocks_give_the_exact_test_of_fixed_ones():
 
 
 @pytest.mark.parametrize("formula", [BLOCKS, "y ~ C(trt)"])
-def test_a_fit_with_estimated_weights_warns_and_claims_no_exact_test(formula):
+def test_a_fit_with_estimated_weights_has_the_joint_tests_of_the_plain_one(formula):
     data = block_trial(6, 8, sd=[1, 1, 1, 4, 4, 4]).assign(noisy=lambda d: d["trt"] > "C")
-    fit = sr.fit_trial(formula, data, variance_by="noisy")
-    with pytest.warns(sr.SpecresWarning, match="too bold"):
-        whole = sr.SpecificResidueANOVA(fit, sr.Contrasts.among("ABCDEF")).family_tests()
-    with pytest.warns(sr.SpecresWarning, match="too bold"):
-        groups = sr.HomogeneousGroups(fit, partition=[list("ABCDEF")], error="specific")
-    assert "exact" not in set(whole["method"])
-    assert_allclose(groups.summary().loc["Within groups", "PR(>F)"], whole.loc["among", "pvalue"])
+    fits = ols(formula, data).fit(), sr.fit_trial(formula, data, variance_by="noisy")
+    plain, weighted = (sr.SpecificResidueANOVA(fit, sr.Contrasts.among("ABCDEF")) for fit in fits)
+    pd.testing.assert_frame_equal(weighted.family_tests(), plain.family_tests())
+    assert_allclose(weighted.summary().loc["among"], plain.summary().loc["among"])
+    groups = sr.HomogeneousGroups(fits[1], partition=[list("ABCDEF")], error="specific").summary()
+    assert_allclose(groups["PR(>F)"]["Within groups"], plain.family_tests()["pvalue"]["among"])
