@@ -17,14 +17,11 @@ PAIRWISE = [("tukey", "pooled"), ("tukey", "specific"), ("holm", "specific")]
 def planned(size):
     quiet = sr.Contrasts.versus(0, 1, name="quiet pair")
     noisy = sr.Contrasts.versus(size - 2, size - 1, name="noisy pair")
-    middle = sr.Contrasts.among(range(2, size - 2), name="middle") if size > 5 else None
-    every = quiet + noisy + sr.Contrasts.among(range(size), name="all")
-    return every + middle if middle else every
+    return quiet + noisy
 
 
 def rates(fit, contrasts, **options):
     table = sr.simulate.contrast_rates(fit, contrasts, n_trials=TRIALS, **options)
-    table = table[~table["contrast"].str.contains(":")]
     return 100 * table.set_index(["contrast", "error"])["rate"]
 
 
