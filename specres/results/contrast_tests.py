@@ -152,6 +152,8 @@ class SpecificTests:
                 tests[row.name] = tester.test(row.basis, means, tester.data)
         if (welch := tester.welch(means, tester.data)) is not None:
             tests[f"{whole} (Welch)"] = welch
+            if np.isnan(welch.f):
+                self.notes.append("Welch's ANOVA needs a variance above zero for every level.")
         if np.isnan(tests[whole].f):
             self.notes.append(
                 f"No specific test for {whole} as a whole: a level has no variance of its own."
