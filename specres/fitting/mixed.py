@@ -92,13 +92,18 @@ class MixedFit(Fitted):
         )
         self.warnings = (
             f"The variance {listing(residual)} is estimated as zero, which no plot's can be: "
-            "there are too few plots to tell it from the others, and tests that involve those "
-            "levels are unreliable. Put more levels in each group of variance_by=.",
+            "there are too few plots to tell it from the others, so tests are unreliable. "
+            + (
+                "Put more levels in each group of variance_by=."
+                if self.layout.variance_by
+                else "Fit fewer random terms."
+            ),
         ) * bool(residual)
 
     def estimates(self, functions: sparse.csr_matrix) -> Estimates:
         check_estimates(functions.shape[0], len(self.components))
-        estimator = self._reml.system.estimator(sparse.csr_array(functions))
+        functions = sparse.csr_array(functions) if sparse.issparse(functions) else functions
+        estimator = self._reml.system.estimator(functions)
         values = functions @ self._least_squares + estimator(self._y) * self._unit
         return _Estimates(values, KenwardRoger(self._reml, estimator), self._unit**2 / self.scale)
 
@@ -110,7 +115,7 @@ class MixedFit(Fitted):
                 solver = self.model.solver
                 effects = solver.effects(self.model.hypothesis(term).directions().T)
                 functions = ((solver.indicators.T @ solver.indicators) @ effects).T
-                estimates = self.estimates(sparse.csr_matrix(functions))
+                estimates = self.estimates(functions)
                 basis = orthonormalise(np.eye(df), estimates.covariance.dense)
                 self._tests[term] = estimates.joint(basis)
         return self._tests[term]

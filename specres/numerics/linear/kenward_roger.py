@@ -18,6 +18,9 @@ from .mixed import Estimator
 from .reml import Reml
 from .specific import Pairs, Weights
 
+# Where a variance is estimated as zero, df can be too. At this value nothing is significant.
+LEAST_DF = 0.1
+
 
 class KenwardRoger:
     """`plain` is Phi and `adjusted` is Phi_A, both k x k."""
@@ -49,7 +52,7 @@ class KenwardRoger:
             return np.diag(matrix) if weights is None else contrast_variances(matrix, weights)
 
         slopes = np.array([of(derivative) for derivative in self._derivatives]) / of(self.plain)
-        return 2 / np.einsum("ij,ij->j", slopes, self._w @ slopes)
+        return np.maximum(2 / np.einsum("ij,ij->j", slopes, self._w @ slopes), LEAST_DF)
 
     def joint(self, weights: Array) -> tuple[float, float]:
         """The factor by which Wald's F (on Phi_A) is scaled, and its denominator df."""
@@ -63,7 +66,7 @@ class KenwardRoger:
 
 def _match_moments(a1: float, a2: float, q: int) -> tuple[float, float]:
     """Section 4 of the paper, in its notation."""
-    satterthwaite = 2 * q / a2
+    satterthwaite = max(2 * q / a2, LEAST_DF)
     if abs(a1 - q * a2) <= 1e-7 * q * a2:  # one stratum: exact, also where F has no moments
         return 1.0, satterthwaite
     b, g = (a1 + 6 * a2) / (2 * q), ((q + 1) * a1 - (q + 4) * a2) / ((q + 2) * a2)

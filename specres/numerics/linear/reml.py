@@ -8,6 +8,7 @@ scoring at first, and Newton's step once the observed Hessian is positive defini
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ from .information import traces
 from .mixed import MixedDesign, MixedSystem
 
 MAX_STEPS = 200
+_FEW_PLOTS = 40
 
 
 class RemlFailure(ArithmeticError):
@@ -33,50 +35,63 @@ class RemlFailure(ArithmeticError):
 class Reml:
     system: MixedSystem  # at the estimates
     projected: Array  # P y
+    deviance: float
     covariance: Array  # of theta: the inverse of the expected information
     at_zero: Array  # which components ended on their bound
 
 
 def fit_reml(design: MixedDesign, y: Array, on_step: Callable[[], object] = int) -> Reml:
     """`y` should have a variance near 1 about the fixed terms."""
-    theta = np.full(design.n_components, 1 / (design.n_random + 1))
-    system, projected, deviance = _evaluate(design, theta, y)
-    previous = np.inf
-    for count in range(MAX_STEPS):
-        first, expected = traces(system)
-        if not count:
-            _check_identified(design, first, expected)
-        gradient, observed = _derivatives(system, projected, first, expected)
-        lower, at_zero = _bounds(design, theta, expected)
-        step = _bounded_step(expected, gradient, lower - theta)
-        # In squared standard errors. Extreme ratios of variances leave a floor of rounding.
-        distance = step @ expected @ step
-        if distance < 1e-15 or previous / 4 < distance < 1e-9:
-            scale = np.diag(expected) ** -0.5
-            covariance = 2 * np.linalg.inv(expected * np.outer(scale, scale))
-            return Reml(system, projected, covariance * np.outer(scale, scale), at_zero)
-        if distance < 4:
-            step = _newton_step(observed, expected, gradient, lower - theta, step)
-        previous = distance
-        for fraction in 0.5 ** np.arange(30):
-            moved = np.maximum(theta + fraction * step, lower)
-            trial = _evaluate(design, moved, y)
-            if trial[2] <= deviance + (1e-9 if distance > 1e-4 else 1e-5):
+    start = np.full(design.n_components, 1 / (design.n_random + 1))
+    found = _climb(design, y, start, on_step)
+    if found.at_zero[: design.n_random].any() and design.n <= _FEW_PLOTS:
+        # So few plots can give a second maximum, where the random terms take nearly everything.
+        start[design.n_random :] /= 100
+        with contextlib.suppress(RemlFailure):
+            other = _climb(design, y, start, on_step, check=False)
+            return other if other.deviance < found.deviance - 1e-6 else found
+    return found
+
+
+def _climb(
+    design: MixedDesign, y: Array, theta: Array, on_step: Callable[[], object], check: bool = True
+) -> Reml:
+    previous, step = np.inf, theta
+    with contextlib.suppress(np.linalg.LinAlgError):  # rounding has left a matrix indefinite
+        system, projected, deviance = _evaluate(design, theta, y)
+        for count in range(MAX_STEPS):
+            first, expected = traces(system)
+            if check and not count:
+                _check_identified(design, first, expected)
+            if not (np.diag(expected) > 0).all():
                 break
-        else:
-            break
-        theta, (system, projected, deviance) = moved, trial
-        if (vanishing := theta[design.n_random :] < 1e-13 * theta.max()).any():
-            raise RemlFailure("vanishing", design.n_random + np.flatnonzero(vanishing))
-        on_step()
-    raise RemlFailure("stalled", np.argsort(-np.abs(step) * np.sqrt(np.diag(expected)))[:1])
+            gradient, observed = _derivatives(system, projected, first, expected)
+            lower, at_zero = _bounds(design, theta, expected)
+            step = _bounded_step(expected, gradient, lower - theta)
+            # In squared standard errors. Extreme ratios of variances leave a floor of rounding.
+            distance = step @ expected @ step
+            if distance < 1e-15 or previous / 2 < distance < 1e-7:
+                scale = np.outer(*[np.diag(expected) ** -0.5] * 2)
+                covariance = 2 * np.linalg.inv(expected * scale) * scale
+                return Reml(system, projected, deviance, covariance, at_zero)
+            if distance < 4:
+                step = _newton_step(observed, expected, gradient, lower - theta, step)
+            # Close to the maximum the deviance's own rounding must not veto a step.
+            limit, previous = deviance + (1e-9 if distance > 1e-4 else 1e-3), distance
+            for fraction in 0.5 ** np.arange(30):
+                moved = np.maximum(theta + fraction * step, lower)
+                system, projected, deviance = _evaluate(design, moved, y)
+                if deviance <= limit:
+                    break
+            theta = moved
+            if (vanishing := theta[design.n_random :] < 1e-13 * theta.max()).any():
+                raise RemlFailure("vanishing", design.n_random + np.flatnonzero(vanishing))
+            on_step()
+    raise RemlFailure("stalled", np.argsort(-np.abs(step) / (theta + 1e-300))[:1])
 
 
 def _evaluate(design: MixedDesign, theta: Array, y: Array) -> tuple[MixedSystem, Array, float]:
-    try:
-        system = MixedSystem(design, theta)
-    except np.linalg.LinAlgError:
-        raise RemlFailure("stalled", np.argsort(-theta)[:1]) from None
+    system = MixedSystem(design, theta)
     projected = system.project(y)
     return system, projected, system.log_det + float(y @ projected)
 
@@ -91,9 +106,9 @@ def _derivatives(
 
 def _bounds(design: MixedDesign, theta: Array, expected: Array) -> tuple[Array, Array]:
     """R must stay invertible, so a residual variance falls tenfold at most in a step, and stops
-    at a ten-thousandth of its standard error, which is zero for every purpose."""
+    at a few thousandths of its standard error, which counts as zero."""
     is_residual = np.arange(len(theta)) >= design.n_random
-    negligible = theta**2 * np.diag(expected) < 1e-8
+    negligible = theta**2 * np.diag(expected) < 1e-5
     lower = np.where(is_residual, np.where(negligible, theta, theta / 10), 0)
     return lower, np.where(is_residual, negligible, theta == 0)
 
