@@ -7,11 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .._errors import SpecresError
+from .._errors import SpecresError, warn
 from .._typing import Array
 from ..model.comparison import Comparison
 from .base import Anova
 from .contrast_tests import untestable
+from .family_tests import FamilyTester, method_key
 
 
 class DoseErrors:
@@ -49,23 +50,36 @@ class DoseErrors:
 
     def table(self, rows: Mapping[str, Array]) -> pd.DataFrame:
         """An analysis of variance: a row for each set of orthonormal contrasts."""
-        comparison, table = self._comparison, Anova()
+        comparison, table, pvalues = self._comparison, Anova(), {}
         for name, basis in rows.items():
-            if self._is_specific:
-                self._add_specific(table, name, basis)
-            else:
-                comparison.pooled_spread(basis[:, :1])  # refuses levels that have no one error
+            if not self._is_specific:
+                comparison.require_pooled()
                 table.add_terms([comparison.pooled_test(name, basis)])
-        return table.frame()
+            elif basis.shape[1] == 1:
+                self._add_trend(table, name, basis)
+            else:
+                pvalues[name] = self._add_family(table, name, basis)
+        frame = table.frame()
+        for name, pvalue in pvalues.items():
+            frame.loc[name, "PR(>F)"] = pvalue
+        return frame
 
-    def _add_specific(self, table: Anova, name: str, basis: Array) -> None:
-        comparison, size = self._comparison, basis.shape[1]
-        sum_sq = float(((comparison.centred @ basis) ** 2).sum())
-        if size > 1:
-            residue, df_num, df_denom = self._estimator.family(self._data, basis, None)
-            table.add_ratio(name, size, sum_sq, float(residue), float(df_num), float(df_denom))
-            return
+    def _add_trend(self, table: Anova, name: str, basis: Array) -> None:
         variances, df = self.of_contrasts(basis)
-        for _, reason in untestable(comparison, basis, variances, np.ones(1)):
+        for _, reason in untestable(self._comparison, basis, variances, np.ones(1)):
             raise SpecresError(f"No specific error for the row {name!r}: {reason}")
+        sum_sq = float((self._comparison.centred @ basis[:, 0]) ** 2)
         table.add_ratio(name, 1, sum_sq, variances[0], 1, df[0])
+
+    def _add_family(self, table: Anova, name: str, basis: Array) -> float:
+        """Return the p-value, which in blocks does not come from an F distribution."""
+        tester = FamilyTester(self._comparison)
+        test = tester.test(basis, self._comparison.centred, self._data)
+        sum_sq, f = float(test.sum_sq), float(test.f)
+        residue = sum_sq / test.df / f if f else np.nan
+        table.add_ratio(name, test.df, sum_sq, residue, float(test.df_num), float(test.df_denom))
+        self.notes += (*tester.notes, *(f"{name}, {key}" for key in method_key([test.method])))
+        if test.doubt:
+            self.notes += (test.doubt.format(repr(name)),)
+            warn(self.notes[-1])
+        return float(test.pvalue)

@@ -224,7 +224,8 @@ class DoseResponse(Result):
     def summary(self) -> pd.DataFrame:
         """The rows "Linear", "Quadratic", ... through the degree, then "Lack of fit".
 
-        A curve that passes through every mean has no row for lack of fit.
+        A curve that passes through every mean has no row for lack of fit. `df_num` and `df_denom`
+        are NaN where a specific p-value does not come from an F distribution.
         """
         return self._table.copy()
 

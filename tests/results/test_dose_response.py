@@ -45,10 +45,12 @@ def test_lost_plots_match_r():
     assert_allclose([band[band[:, 0] == x, 1].min() for x in (0, 100, 200)], want["ci_lower"])
 
 
-def test_a_slice_of_a_split_plot_matches_emmeans():
+@pytest.mark.parametrize("random", [False, True])
+def test_a_slice_of_a_split_plot_matches_emmeans(random):
     want, data = R["split"], pd.DataFrame(R["split"]["data"])
-    formula = "y ~ C(n) * C(gen) + C(block) + C(block):C(n)"
-    table = respond(data, formula, at={"gen": "b"}, degree=3).summary()
+    formula = "y ~ C(n) * C(gen) + C(block) + "
+    fit = sr.fit_trial(formula + ("(1 | block:n)" if random else "C(block):C(n)"), data)
+    table = sr.DoseResponse(fit, "n", at={"gen": "b"}, degree=3).summary()
     assert_allclose(table[["F", "df_denom"]].T, [want["F"], want["df_denom"]], 1e-4)
 
 
@@ -140,6 +142,14 @@ def test_specific_errors_in_blocks_are_t_tests_of_each_blocks_curve():
     by_block = data.pivot(index="n", columns="block", values="y")
     tests = [stats.ttest_1samp(np.polyfit(DOSES, by_block, d)[0], 0).pvalue for d in (1, 2)]
     assert_allclose(result.summary()["PR(>F)"].iloc[:2], tests)
+    trends = sr.Contrasts.polynomial(DOSES)
+    families = {"rest": ["cubic", "quartic"]}
+    want = sr.SpecificResidueANOVA(
+        ols(BLOCKS, data).fit(), trends, families=families
+    ).family_tests()
+    assert want.loc["rest", "method"] == "exact"
+    got = result.summary().loc["Lack of fit", ["F", "PR(>F)"]]
+    assert_allclose(got, want.loc["rest", ["F", "pvalue"]].astype(float))
     b2, b1, _ = np.polyfit(DOSES, by_block, 2)
     for limit in result.optimum[["ci_lower", "ci_upper"]]:
         assert_allclose(stats.ttest_1samp(b1 + 2 * b2 * limit, 0).pvalue, 0.05)
