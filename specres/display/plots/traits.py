@@ -1,0 +1,107 @@
+"""The means of several traits: in panels side by side, or as one map."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..._typing import Array
+from ..view import printable
+from .canvas import (
+    MAX_NAMED_ROWS,
+    PLAIN,
+    at_slice,
+    caption,
+    factor_title,
+    name_rows,
+    panels,
+    row_font,
+    row_size,
+    spelled,
+)
+from .fonts import choose_fonts
+from .means import drawable, letters_key
+
+_MOST_NAMED, _MOST_LETTERED = 60, 20  # traits on a map
+
+
+def plot_trait_panels(
+    ax: Axes | None,
+    levels: pd.Index,
+    names: Sequence[str],
+    intervals: Array,
+    letters: Array,
+    alpha: float,
+    key: str,
+    where: str,
+) -> Figure:
+    """`intervals` is 3 x traits x levels (mean, lower, upper), and `letters` traits x levels."""
+    width = max(2.0 * len(names), 5.2)
+    size = row_size(list(levels), width, top=0.5)
+    figure, axes = panels(ax, size, [1] * len(names), sharey=True)
+    rows, few = np.arange(len(levels)), len(levels) <= 25
+    style = {"textcoords": "offset points", "va": "center", "size": row_font(len(rows)), **PLAIN}
+    name_rows(axes[0], list(levels), factor_title(levels))
+    for each, name, values, marks in zip(
+        axes, names, intervals.swapaxes(0, 1), letters, strict=True
+    ):
+        lower, upper = drawable(pd.DataFrame(values.T, columns=["mean", "ci_lower", "ci_upper"]))
+        each.hlines(rows, lower, upper, colors="black", linewidth=1.2 if few else 0.8)
+        each.scatter(values[0], rows, c="black", s=24 if few else 9, zorder=3)
+        for row in rows[~np.isnan(upper)] if len(rows) <= MAX_NAMED_ROWS else ():
+            each.annotate(marks[row], (upper[row], row), (4, 0), **style)
+        left, right = each.get_xlim()
+        each.set_xlim(left, right + (right - left) * min(0.06 * max(map(len, marks)), 0.8))
+        each.set_xlabel(textwrap.fill(printable(name), 22), **PLAIN)
+        each.locator_params(axis="x", nbins=4)
+        each.tick_params(axis="y", length=0, labelleft=each is axes[0])
+        each.grid(axis="y", color="0.92", linewidth=0.6)
+        each.set_axisbelow(True)
+        choose_fonts(each)
+    heading = f"Means by {factor_title(levels)}, with {100 * (1 - alpha):g}% confidence intervals"
+    caption(
+        axes[0], [at_slice(heading, where), letters_key(key, list(letters.flat))], int(13 * width)
+    )
+    return figure
+
+
+def plot_trait_map(
+    ax: Axes | None,
+    levels: pd.Index,
+    names: Sequence[str],
+    scores: Array,
+    letters: Array,
+    where: str,
+) -> Figure:
+    """`scores` (traits x levels) are the means' distances from their trait's average."""
+    named = len(names) <= _MOST_NAMED
+    lettered = len(names) <= _MOST_LETTERED and len(levels) <= MAX_NAMED_ROWS
+    cell = 0.2 + 0.065 * max(map(len, letters.ravel())) if lettered else 0.17
+    width = max(1.2 + cell * len(names), 6) if named else 10
+    figure, (ax,) = panels(ax, row_size(list(levels), width, top=1.2))
+    reach = float(np.nanquantile(np.abs(scores), 0.98)) or 1
+    image = ax.imshow(
+        scores.T, "PuOr_r", aspect="auto", vmin=-reach, vmax=reach, interpolation="nearest"
+    )
+    figure.colorbar(image, ax=ax, extend="both", label="Standard errors from the trait's average")
+    name_rows(ax, list(levels), factor_title(levels))
+    ax.grid(False)
+    if named:
+        ax.set_xticks(
+            np.arange(len(names)), spelled(names), rotation=60, ha="right", size=8, **PLAIN
+        )
+    ax.set_xlabel("Trait" if named else "Trait (row in the summary; too many to name)")
+    for (trait, level), score in np.ndenumerate(scores if lettered else np.empty((0, 0))):
+        colour = "white" if abs(score) > 0.65 * reach else "black"
+        ax.text(
+            trait, level, str(letters[trait, level]), ha="center", va="center", size=8, c=colour
+        )
+    keys = ["Letters compare levels within a trait"] * lettered
+    caption(ax, [at_slice(f"Means of each trait by {factor_title(levels)}", where), *keys])
+    choose_fonts(ax)
+    return figure

@@ -1,0 +1,136 @@
+"""Traits with fixed terms and a pooled error, solved together from one factorisation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._typing import Array
+from ...design.layout import Layout
+from ...numerics.comparisons.batched import tie_ranks
+from ...numerics.comparisons.multiplicity import f_sf
+from ...numerics.comparisons.partitions import GROUPING_METHODS
+from ...numerics.linear.least_squares import averaging_matrix, chunks
+from ...numerics.linear.lost_plots import fill_lost_plots
+from .findings import Findings, Request, design_facts, held_doubts
+from .lettering import Means, group_letters, pair_letters
+
+_MOST_LOST = 64  # past this, refitting the design is as quick as updating it
+_MOST_LEVELS = 1000  # a batch writes out the means' covariance
+
+
+@dataclass(frozen=True)
+class _Solved:
+    """Arrays with a row for each trait."""
+
+    offset: Array
+    noise: Array
+    centred: Array
+    growth: Array  # lost plots x levels; its cross-product adds to the means' covariance
+    mean_sq: Array
+    df: Array
+    nobs: Array
+    is_sound: Array
+
+
+class Batch:
+    """The design on the plots `present`, for traits that lack none or a few of them.
+
+    It gives what `analyse_alone` gives, and leaves to that any trait that it cannot vouch for.
+    """
+
+    def __init__(self, design: Layout, present: Array, code: str, request: Request) -> None:
+        self._present, self._request = present, request
+        # Nothing that is kept depends on this response; it only must not fit exactly.
+        stand_in = np.random.default_rng(0).normal(size=len(present))
+        with held_doubts():
+            self._trial = trial = request.trial(
+                design.with_response(np.where(present, stand_in, np.nan), code)
+            )
+        trial.require_free_means() if request.method in GROUPING_METHODS else trial.require_pooled()
+        self._solver = trial.model.solver
+        # Lost plots would move a covariate's mean, or change the strata and what is said of them.
+        is_plain = not design.covariates and not any(trial.strata.error_of.values())
+        self._most_lost = min(_MOST_LOST, trial.model.df_resid - 1) if is_plain else 0
+
+    def analyse(self, responses: Array, traits: Array) -> Iterator[Findings]:
+        """`responses` is all traits x the design's plots, and `traits` are the rows to try."""
+        size, y = len(self._trial.levels), responses[traits][:, self._present]
+        if size > _MOST_LEVELS:
+            return
+        n_lost = np.isnan(y).sum(axis=1)
+        for lost in np.unique(n_lost[n_lost <= self._most_lost]):
+            alike = np.flatnonzero(n_lost == lost)
+            for part in chunks(len(alike), (lost + 1) * max(size**2, y.shape[1])):
+                solved = self._solve(y[alike[part]], lost)
+                sound = solved.is_sound
+                if sound.any():
+                    kept = _Solved(*(values[sound] for values in vars(solved).values()))
+                    yield self._findings(kept, traits[alike[part][sound]])
+
+    def _means(self, y: Array) -> Array:
+        effects = self._solver.effects(self._solver.coordinates(y))
+        return np.asarray(self._trial.question.functions @ effects).T
+
+    def _solve(self, y: Array, lost: int) -> _Solved:
+        trial, solver = self._trial, self._solver
+        offset = np.nanmean(y, axis=1)
+        centred = y - offset[:, None]
+        largest, spread = (np.nanmax(np.abs(values), axis=1) for values in (y, centred))
+        noise = 2 * np.finfo(float).eps * largest + 1e-13 * spread
+        filled, growth, keeps_effects = fill_lost_plots(centred, solver.residuals, self._means)
+        coordinates = solver.coordinates(filled)
+        coordinates += solver.coordinates(filled - solver.fitted(coordinates))
+        ss_resid = ((filled - solver.fitted(coordinates)) ** 2).sum(axis=1)
+        with np.errstate(invalid="ignore"):  # a constant trait has no Satterthwaite df
+            mean_sq, df = trial.strata.pooled(coordinates, ss_resid)
+        mean_sq, df = mean_sq * df / (df - lost) if lost else mean_sq, df - lost
+        in_level = averaging_matrix(trial.targets.plot_level, len(trial.levels)).sign()
+        nobs = (in_level @ ~np.isnan(y).T).T
+        floor = (100 * noise + 1e-7 * spread) ** 2
+        has_error = (mean_sq > floor) & (ss_resid > solver.n * floor)
+        means = np.asarray(trial.question.functions @ solver.effects(coordinates)).T
+        is_sound = keeps_effects & has_error & ((nobs > 0) == (trial.nobs > 0)).all(axis=1)
+        return _Solved(offset, noise, means, growth, mean_sq, df, nobs, is_sound)
+
+    def _findings(self, solved: _Solved, traits: Array) -> Findings:
+        trial, request = self._trial, self._request
+        mean_sq, df, df_num = solved.mean_sq, solved.df, trial.whitener.shape[1]
+        f = _sum_sq(solved.centred @ trial.whitener, solved.growth @ trial.whitener)
+        f /= df_num * mean_sq
+        pvalues = f_sf(f, df_num, df)
+        cv = 100 * np.sqrt(mean_sq) / np.where(solved.offset > solved.noise, solved.offset, np.nan)
+        ranks = tie_ranks(solved.centred, solved.noise)
+        means = Means(solved.centred, solved.growth, mean_sq, df, solved.noise, ranks, pvalues)
+        letter = group_letters if request.method in GROUPING_METHODS else pair_letters
+        lettered = letter(trial, means, request)
+        variances = trial.covariance.variances + (solved.growth**2).sum(axis=1)
+        by_level = np.broadcast_arrays(
+            solved.offset[:, None] + solved.centred,
+            np.sqrt(variances * mean_sq[:, None]),
+            solved.nobs,
+            df[:, None],
+            np.argsort(means.descending, axis=1),
+        )
+        return Findings(
+            traits,
+            trial.levels,
+            np.column_stack([f, pvalues, np.full(len(f), df_num), df, solved.offset, cv]),
+            np.array(by_level),
+            lettered.letters,
+            design_facts(trial) | {"Method": lettered.title},
+            [(*trial.notes, *notes) for notes in lettered.notes],
+            [(*trial.warnings, *doubts) for doubts in lettered.doubts],
+        )
+
+
+def _sum_sq(z: Array, growth: Array) -> Array:
+    """``z' (I + G'G)^-1 z`` by Woodbury's identity; z is traits x df, G traits x lost x df."""
+    total = (z**2).sum(axis=1)
+    if not growth.shape[1]:
+        return np.asarray(total)
+    inner = np.eye(growth.shape[1]) + growth @ np.swapaxes(growth, 1, 2)
+    moved = growth @ z[..., None]
+    return np.asarray(total - (moved * np.linalg.solve(inner, moved)).sum(axis=(1, 2)))

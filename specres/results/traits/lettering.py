@@ -1,0 +1,123 @@
+"""The letters of a batch of traits, by a pairwise or a grouping method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array
+from ...display.letters import shorten_letters
+from ...model.trial import Trial
+from ...numerics.comparisons.batched import pairs_differ
+from ...numerics.comparisons.letters import letter_membership, letter_names, spell
+from ...numerics.comparisons.pair_tests import MULTIPLE_RANGE
+from ...numerics.comparisons.partitions import Test, find_groups
+from ...numerics.distributions.dunnett import dunnett
+from ...numerics.linear.group_fits import group_fits
+from ...numerics.linear.specific import Pairs
+from ..homogeneous_groups import _CAVEATS as GROUPING_CAVEATS
+from ..pairwise import NO_INTERVALS
+from .findings import Request
+
+_UNEQUAL = (
+    "The standard errors are unequal, for which this test was not made: each pair uses its own, "
+    "and alpha is approximate. method='tukey' is the safer choice."
+)
+
+
+@dataclass(frozen=True)
+class Means:
+    """Arrays with a row for each trait."""
+
+    centred: Array
+    growth: Array  # lost plots x levels; its cross-product adds to the design's covariance
+    mean_sq: Array
+    df: Array
+    noise: Array
+    ranks: Array
+    pvalues: Array  # of the overall tests
+
+    @cached_property
+    def descending(self) -> Array:
+        return np.argsort(self.ranks, axis=1, kind="stable")
+
+    def cov(self, trial: Trial, trait: int) -> Array:
+        return np.asarray(trial.cov + self.growth[trait].T @ self.growth[trait])
+
+
+@dataclass(frozen=True)
+class Lettered:
+    letters: Array  # 2 x traits x levels: in full, and shortened for print
+    title: str
+    notes: list[tuple[str, ...]]
+    doubts: list[tuple[str, ...]]
+
+
+def pair_letters(trial: Trial, means: Means, request: Request) -> Lettered:
+    # What is said of a pairwise method depends on the design alone, so the stand-in can say it.
+    example = request.compare(trial)
+    pairs, title = example._pairs, example._title
+    variances = trial.unit_variances(pairs) + ((means.growth @ pairs) ** 2).sum(axis=1)
+    t = means.centred @ pairs / np.sqrt(variances * means.mean_sq[:, None])
+    if request.control is None:
+        options = (request.alpha, pairs, means.ranks, trial.n_contrasts)
+        letters = _letters(pairs_differ(request.method, t, means.df, *options), pairs, means)
+    else:
+        letters = np.full((2, *means.ranks.shape), "control", dtype=object)
+        letters[..., pairs.first] = np.where(
+            _beat_control(trial, t, pairs, means, request), "*", ""
+        )
+    said = tuple(note for note in example.notes if note not in (*trial.notes, NO_INTERVALS))
+    unequal = variances.max(axis=1) > (1 + 2e-7) * variances.min(axis=1)
+    if title == "Tukey" and unequal.any():
+        title = "Tukey-Kramer"
+    if_unequal = (*said, _UNEQUAL) if request.method in MULTIPLE_RANGE else said
+    return Lettered(letters, title, [if_unequal if u else said for u in unequal], [()] * len(t))
+
+
+def _letters(reject: Array, pairs: Pairs, means: Means) -> Array:
+    count, size = means.ranks.shape
+    place, trait = np.argsort(means.descending, axis=1), np.arange(count)[:, None]
+    differ = np.zeros((count, size, size), dtype=bool)
+    differ[trait, place[:, pairs.first], place[:, pairs.second]] = reject
+    differ |= np.swapaxes(differ, 1, 2)
+    letters, known = np.empty((2, count, size), dtype=object), {}
+    for row, graph in enumerate(differ):
+        if (key := graph.tobytes()) not in known:
+            membership = letter_membership(graph)
+            known[key] = np.array([spell(membership), shorten_letters(membership)], dtype=object)
+        letters[:, row] = known[key]
+    return letters[:, trait, place]
+
+
+def _beat_control(trial: Trial, t: Array, pairs: Pairs, means: Means, request: Request) -> Array:
+    one_sided = request.alternative != "two-sided"
+    t = {"two-sided": np.abs(t), "greater": t, "less": -t}[request.alternative]
+    critical, known = np.empty(t.shape), {}
+    for row, df in enumerate(means.df):
+        if (key := (means.growth[row].tobytes(), df)) not in known:
+            cov = (means.cov(trial, row) @ pairs).T @ pairs
+            corr = cov / np.sqrt(np.outer(np.diag(cov), np.diag(cov)))
+            known[key] = dunnett(t[row], corr, df, request.alpha, one_sided)[1]
+        critical[row] = known[key]
+    return t > critical
+
+
+def group_letters(trial: Trial, means: Means, request: Request) -> Lettered:
+    method, (count, size) = request.method, means.ranks.shape
+    names, complete = letter_names(size), group_fits(trial.covariance)
+    letters, doubts = np.empty((2, count, size), dtype=object), []
+    chance = (
+        f"The {method} method split {trial.levels.title} into groups although the overall F test "
+        "is not significant. The groups may be chance alone; see method='min-within'."
+    )
+    for row, order in enumerate(means.descending):
+        fits = group_fits(means.cov(trial, row)) if means.growth.shape[1] else complete
+        test = Test(means.mean_sq[row], means.df[row], request.alpha)
+        labels = find_groups(method, fits, means.noise[row])(means.centred[row], test)
+        place: dict[int, int] = {}
+        letters[:, row, order] = [names[place.setdefault(k, len(place))] for k in labels[order]]
+        doubts.append((chance,) * bool(len(place) > 1 and means.pvalues[row] >= request.alpha))
+    return Lettered(letters, method, [(GROUPING_CAVEATS[method],)] * count, doubts)
