@@ -18,6 +18,7 @@ from .results.normality import normality_tests
 from .results.pairwise import PairwiseComparisons
 from .results.report import analyze
 from .results.specific_residue import SpecificResidueANOVA
+from .results.traits import compare_traits
 from .results.transformation import suggest_transformation
 from .results.trial_fit import fit_trial
 from .results.variances import variance_tests
@@ -34,6 +35,7 @@ __all__ = [
     "__version__",
     "analyze",
     "compare_methods",
+    "compare_traits",
     "datasets",
     "distributions",
     "fit_trial",
