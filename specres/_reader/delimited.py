@@ -104,7 +104,8 @@ def _swallows_rows(record: list[str], sep: str, width: int, header_passed: bool)
         inner = (line.split(sep) for name in record for line in name.split("\n")[1:-1])
         return takes_numbers and any(sum(map(bool, line)) >= width for line in inner)
     first, *middle, last = (line.count(sep) + 1 >= width for line in sep.join(record).split("\n"))
-    return takes_numbers and (any(middle) or (first and last))
+    reaches_the_end = record[-1].endswith("\n")
+    return takes_numbers and (any(middle) or reaches_the_end or (first and last))
 
 
 def _open_quote(row: int) -> SpecresError:

@@ -159,6 +159,7 @@ def test_note_on_two_lines_is_one_row(text_file):
         (b"trt:y\nA:1\nB:2\n", "one column.*sep="),
         (b"trt,y\nS\xc3\xa3o,1\nS\xe3o,2\n", "line 2 is UTF-8 and line 3 is not"),
         (b'trt,y\n"A,1\nB,2\n"C",3\n', "Row 2.*quotation mark"),
+        (b'trt,b,y\nA,1,5\nB,1,6\n"C,1,7\n', "Row 4.*quotation mark"),
         (b'trt,b,y\nA,1,5\n",2,6\n",3,7\n', "Row 3.*quotation mark"),
     ],
 )
