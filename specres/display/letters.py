@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._typing import Array
-from ..numerics.comparisons.letters import letter_names, spell
+from ..numerics.comparisons.letters import BOTH_CASES, letter_names, spell
 
 DASH = "\N{EN DASH}"
 
@@ -18,11 +18,11 @@ def runs_note(*columns: Sequence[str]) -> tuple[str, ...]:
     return (key,) if any(DASH in text for column in columns for text in column) else ()
 
 
-def shorten_letters(membership: Array) -> list[str]:
+def shorten_letters(membership: Array, alphabet: str = BOTH_CASES) -> list[str]:
     """Once a level has more than six letters, write runs by their ends: "c-k"."""
     if membership.sum(axis=1).max() <= 6:
-        return spell(membership)
-    names = letter_names(membership.shape[1])
+        return spell(membership, alphabet)
+    names = letter_names(membership.shape[1], alphabet)
 
     def runs(row: Array) -> str:
         edges = np.flatnonzero(np.diff(row, prepend=False, append=False)).reshape(-1, 2)

@@ -15,7 +15,7 @@ def level_order(levels: Levels) -> Array | None:
     """Positions of doses by amount, or of an ordered categorical's levels; otherwise None."""
     if len(levels.names) > 1:
         return None
-    if getattr(levels, "ordered", False):
+    if levels.ordered:
         return np.arange(len(levels))
     doses = read_doses(levels.labels)
     numbered = np.count_nonzero(~np.isnan(doses.values))

@@ -13,6 +13,7 @@ from ..model.comparison import Comparison
 from ..model.specific import SpecificError
 from ..numerics.linear.specific import Pairs
 from .contrast_tests import untestable
+from .group_tests import mean_errors
 
 
 @dataclass(frozen=True)
@@ -78,15 +79,7 @@ def pair_errors(comparison: Comparison, pairs: Pairs, error: str) -> PairErrors:
         scores = specific.estimator.scores(data, np.eye(size) @ pairs)
         return scores.T @ scores
 
-    notes = specific.notes
-    if specific.has_blocks and comparison.pooled is not None:
-        # Blocks absorb the variance of a single mean, so it has no specific error.
-        mean_std_err = comparison.pooled_std_err()
-        mean_df = comparison.pooled_mean_df()
-        notes += ("The standard errors of single means are pooled; those of pairs are specific.",)
-    else:
-        mean_variances, mean_df = specific.estimator.spread(data, np.eye(size))
-        mean_std_err = np.sqrt(mean_variances)
+    mean_std_err, mean_df, mean_notes = mean_errors(comparison, error)
     return PairErrors(
         np.sqrt(variances),
         _one_if_equal(df),
@@ -95,5 +88,5 @@ def pair_errors(comparison: Comparison, pairs: Pairs, error: str) -> PairErrors:
         # A few blocks estimate correlations too poorly to use.
         by_design if specific.has_blocks else as_estimated,
         specific,
-        notes,
+        specific.notes + mean_notes,
     )

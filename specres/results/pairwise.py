@@ -86,7 +86,7 @@ def check_control(method: str | None, control: Any) -> None:
         )
 
 
-def _check_alternative(alternative: str, control: Any, alpha: float) -> None:
+def check_alternative(alternative: str, control: Any, alpha: float) -> None:
     check_choice("alternative", alternative, ALTERNATIVES)
     if alternative != "two-sided" and control is None:
         raise SpecresError(
@@ -154,7 +154,7 @@ class PairwiseComparisons(Result):
         check_choice("error", error, ERRORS)
         check_control(method, control)
         self._method, self._alpha = method, check_alpha(alpha)
-        _check_alternative(alternative, control, self._alpha)
+        check_alternative(alternative, control, self._alpha)
         self._alternative = alternative
         comparison = understand(fit, factor, block, at, check_size=check_size)
         self._levels, size = comparison.levels, len(comparison.levels)
@@ -177,7 +177,7 @@ class PairwiseComparisons(Result):
             self._groups["group"] = spell(self._membership)
         self._critical, spelled = self._critical_difference(errors)
         self._response, self._code = comparison.response, response_code(comparison)
-        self._slice = dict(comparison.facts).get("At", "")
+        self._slice = comparison.slice_title
         self._title = self._method_title(errors)
         self._facts = (
             *comparison.facts,
@@ -379,10 +379,12 @@ class PairwiseComparisons(Result):
         )
 
     def _key(self) -> str:
-        lettered = self._control is None
-        marked = f"* {_CLAIMS[self._alternative]} the control"
-        key = "Means that share a letter do not differ" if lettered else marked
-        return f"{key} ({self._title}, alpha = {self._alpha:g})"
+        return f"{self._meaning()} ({self._title}, alpha = {self._alpha:g})"
+
+    def _meaning(self) -> str:
+        if self._control is None:
+            return "Means that share a letter do not differ"
+        return f"* {_CLAIMS[self._alternative]} the control"
 
     def _short_letters(self) -> list[str]:
         if self._membership is not None:

@@ -71,7 +71,16 @@ fixed <- function(trial, terms, factor, by) {
 mixed <- function(trial, factor, by) {
   formula <- "y ~ a * b + block + (1 | block:a)"
   control <- lmerControl(optimizer = "bobyqa", optCtrl = list(rhoend = 1e-10))
-  sliced(trial, formula, lmer(formula, trials[[trial]], control = control), factor, by)
+  fit <- lmer(formula, trials[[trial]], control = control)
+  case <- sliced(trial, formula, fit, factor, by)
+  # joint_tests() does not scale F as Kenward and Roger do, and takes the least df of its
+  # contrasts. That is their test only in a balanced trial, so pbkrtest's own is recorded too.
+  contrasts <- contrast(emmeans(fit, factor, by = by), "consec")
+  case$kenward_roger <- do.call(rbind, lapply(case$tests[[by]], function(level) {
+    test <- pbkrtest::KRmodcomp(fit, contrasts@linfct[contrasts@grid[[by]] == level, ])$stats
+    data.frame(F.ratio = test$Fstat, df2 = test$ddf, p.value = test$p.value)
+  }))
+  case
 }
 slices <- list(
   fixed("two", "a * b + block", "a", "b"), fixed("lost", "a * b + block", "a", "b"),

@@ -34,7 +34,7 @@ from .canvas import (
 )
 
 _TOO_MANY = "Orthogonal groups are chosen from the data, and are often too many"
-_IN_BRACKETS = "In brackets: back-transformed means, which are not arithmetic means"
+IN_BRACKETS = "In brackets: back-transformed means, which are not arithmetic means"
 NOT_ARITHMETIC = "Back-transformed means are not arithmetic means"
 
 
@@ -90,7 +90,7 @@ def _write_beside(ax: Axes, ends: Array, labels: Sequence[str]) -> None:
     ax.set_xlim(left, right + (right - left) * min(0.02 * max(map(len, labels)), 0.5))
 
 
-def _bracketed(labels: Sequence[str], original: Array | None) -> list[str]:
+def bracketed(labels: Sequence[str], original: Array | None) -> list[str]:
     if original is None:
         return list(labels)
     numbers = ["" if np.isnan(x) else f"({x:.{4 if abs(x) < 9999 else 7}g})" for x in original]
@@ -148,11 +148,11 @@ def plot_letters(
     order: Array | None = None,
     original: Array | None = None,
 ) -> Figure:
-    keys = [letters_key(key, labels), "" if original is None else _IN_BRACKETS]
+    keys = [letters_key(key, labels), "" if original is None else IN_BRACKETS]
     return _plot_rows(
         ax,
         with_intervals(means, df, alpha),
-        {"group": _bracketed(labels, original)},
+        {"group": bracketed(labels, original)},
         order,
         axis_label(response, alpha),
         _heading(means, response, title),
@@ -174,7 +174,7 @@ def plot_methods(
     original: Array | None = None,
 ) -> Figure:
     if original is not None:
-        letters = {"": _bracketed([""] * len(means), original), **letters}
+        letters = {"": bracketed([""] * len(means), original), **letters}
     return _plot_rows(
         ax,
         with_intervals(means, df, alpha),
@@ -182,7 +182,7 @@ def plot_methods(
         order,
         axis_label(response, alpha),
         _heading(means, response, title),
-        [] if original is None else [_IN_BRACKETS],
+        [] if original is None else [IN_BRACKETS],
         beside=False,
     )
 
@@ -222,11 +222,11 @@ def plot_groups(
     figure, (ax, tree) = panels(ax, row_size(list(groups.index), 7, top=0.5), (5, 2), sharey=True)
     colours = [COLOURS[code % len(COLOURS)] for code in pd.factorize(groups["group"])[0]]
     ends = _draw_means(ax, with_intervals(groups, df, alpha), axis_label(response, alpha), colours)
-    _write_beside(ax, ends, _bracketed(list(groups["group"]), original))
+    _write_beside(ax, ends, bracketed(list(groups["group"]), original))
     keys = [
         f"Letters and colours mark the groups ({method}, alpha = {alpha:g})",
         _TOO_MANY if method == "orthogonal" else "",
-        "" if original is None else _IN_BRACKETS,
+        "" if original is None else IN_BRACKETS,
     ]
     caption(ax, [_heading(groups, response, title), *keys], 68)
 

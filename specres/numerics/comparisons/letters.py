@@ -9,7 +9,8 @@ import numpy as np
 from ..._errors import SpecresError
 from ..._typing import Array
 
-_ALPHABET = string.ascii_lowercase + string.ascii_uppercase
+SMALL, CAPITALS = string.ascii_lowercase, string.ascii_uppercase
+BOTH_CASES = SMALL + CAPITALS
 
 
 def letter_membership(differ: Array) -> Array:
@@ -39,17 +40,17 @@ def letter_membership(differ: Array) -> Array:
     return np.array(cliques).T[kind]
 
 
-def letter_names(n: int) -> list[str]:
+def letter_names(n: int, alphabet: str = BOTH_CASES) -> list[str]:
     """Return n names: a to z, A to Z, then a1 to Z1, a2 to Z2 and so on."""
-    rounds_and_places = (divmod(i, len(_ALPHABET)) for i in range(n))
-    return [f"{_ALPHABET[place]}{lap or ''}" for lap, place in rounds_and_places]
+    rounds_and_places = (divmod(i, len(alphabet)) for i in range(n))
+    return [f"{alphabet[place]}{lap or ''}" for lap, place in rounds_and_places]
 
 
-def spell(membership: Array) -> list[str]:
+def spell(membership: Array, alphabet: str = BOTH_CASES) -> list[str]:
     """Return each level's letters, spaced out if any letter's name needs a number."""
     membership = np.asarray(membership, dtype=bool)
-    names = np.array(letter_names(membership.shape[1]), dtype=object)
-    separator = "" if names.size <= len(_ALPHABET) else " "
+    names = np.array(letter_names(membership.shape[1], alphabet), dtype=object)
+    separator = "" if names.size <= len(alphabet) else " "
     return [separator.join(names[row].tolist()) for row in membership]
 
 

@@ -1,0 +1,132 @@
+"""The interaction plot: a line of means for each level of one factor, across the other's."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..._doses import read_doses
+from ..._levels import Levels
+from ..._typing import Array
+from ..order import level_order
+from .canvas import COLOURS, GREY, PLAIN, at_slice, caption, panels, spelled
+from .fonts import choose_fonts
+from .means import IN_BRACKETS, NOT_ARITHMETIC, axis_label, bracketed, drawable
+
+_COLOURS = (*COLOURS, "black", "#E69F00", "#56B4E9")
+_MARKERS = "os^Dv"  # coprime with the colours, so that 35 lines differ
+_MOST_LETTERED, _MOST_TICKS, _MOST_IN_LEGEND = 150, 120, 24
+
+
+def plot_interaction(
+    ax: Axes | None,
+    factors: tuple[Levels, Levels],
+    values: Array,
+    letters: Array,
+    response: str,
+    alpha: float,
+    key: str,
+    title: str,
+    back_transformed: bool,
+    original: Array | None,
+) -> Figure:
+    """`values` is (mean, lower, upper) x the first factor's levels x the second's.
+
+    `original` has the means of a transformed response on its original scale.
+    """
+    if original is not None:
+        letters = np.reshape(
+            np.array(bracketed(list(letters.flat), original.ravel()), object), letters.shape
+        )
+    heading = at_slice(f"Means of {response} by {factors[0].title} and {factors[1].title}", title)
+    lines, across = factors
+    if _claim_to_axis(lines, across) > _claim_to_axis(across, lines):
+        lines, across, values, letters = across, lines, values.transpose(0, 2, 1), letters.T
+    if len(across) > 12 and level_order(across) is None:  # entries read best from high to low
+        order = np.argsort(-pd.DataFrame(values[0]).mean().to_numpy(), kind="stable")
+        across = Levels([across.labels[i] for i in order], across.names)
+        values, letters = values[..., order], letters[:, order]
+    lettered = letters.size <= _MOST_LETTERED
+    width = float(np.clip(max(0.24 * letters.size * lettered, 0.14 * len(across)), 5, 15))
+    figure, (ax,) = panels(ax, (width + 2, 5))
+    x = _positions(across)
+    step = np.diff(x).min() * 0.62 / len(lines)
+    shifts = step * (np.arange(len(lines)) - (len(lines) - 1) / 2)
+    cells = pd.DataFrame(values.reshape(3, -1).T, columns=["mean", "ci_lower", "ci_upper"])
+    lower, upper = (ends.reshape(letters.shape) for ends in drawable(cells))
+    upright = max(map(len, letters.flat)) * 0.075 > 1.5 * width * step / np.ptp(x)
+    handles = []
+    for i, shift in enumerate(shifts):
+        colour, marker = _COLOURS[i % len(_COLOURS)], _MARKERS[i % len(_MARKERS)]
+        size = 5 if lettered else 2.5
+        handles += ax.plot(x + shift, values[0, i], marker=marker, color=colour, ms=size, lw=1)
+        ax.vlines(x + shift, lower[i], upper[i], color=colour, linewidth=1, alpha=0.7)
+        for ends, given, arrow in ((lower[i], values[1, i], "v"), (upper[i], values[2, i], "^")):
+            if (endless := np.isinf(given)).any():
+                ax.plot(x[endless] + shift, ends[endless], arrow, color=GREY, ms=4)
+        if lettered:
+            _write_above(ax, x + shift, upper[i], letters[i], colour, upright)
+    ax.margins(y=0.08 + 0.02 * min(max(map(len, letters.flat)), 12) * upright * lettered)
+    _name_levels(ax, x, across, width)
+    ax.set_ylabel(
+        axis_label(response, alpha, back_transformed).replace(" mean and ", " mean\nand "), **PLAIN
+    )
+    keys = [key if lettered else "Too many means for letters: see .table()"]
+    if len(lines) <= _MOST_IN_LEGEND:
+        _legend(ax, handles, lines)
+    else:
+        keys.append(f"A line for each {lines.title}; too many to name")
+    if lettered and original is not None:
+        keys.append(IN_BRACKETS)
+    caption(ax, [heading, *keys, NOT_ARITHMETIC if back_transformed else ""], int(15 * width))
+    choose_fonts(ax)
+    return figure
+
+
+def _claim_to_axis(levels: Levels, other: Levels) -> tuple[bool, int]:
+    """Doses go along the axis, unless that leaves too many lines; else the longer factor."""
+    return level_order(levels) is not None and len(other) <= len(_COLOURS), len(levels)
+
+
+def _positions(levels: Levels) -> Array:
+    """Doses stand at their amounts, unless some would crowd each other."""
+    doses = read_doses(levels.labels)
+    if doses.is_complete and np.diff(doses.values).min() >= 0.06 * np.ptp(doses.values):
+        return doses.values
+    return np.arange(len(levels), dtype=float)
+
+
+def _write_above(ax: Axes, x: Array, y: Array, texts: Array, colour: str, upright: bool) -> None:
+    style = {"textcoords": "offset points", "ha": "center", "va": "bottom", "size": 8, **PLAIN}
+    for place, text in zip(zip(x, y, strict=True), texts, strict=True):
+        if text:
+            ax.annotate(text, place, (0, 3), color=colour, rotation=90 * upright, **style)
+
+
+def _name_levels(ax: Axes, x: Array, levels: Levels, width: float) -> None:
+    if len(levels) > _MOST_TICKS:
+        ax.set_xticks([])
+        ax.set_xlabel(f"{levels.title} (too many to name)", **PLAIN)
+        return
+    names = spelled(levels.labels)
+    room = width * np.diff(x).min() / (np.ptp(x) + np.diff(x).min())
+    style = {"size": 10 if len(levels) <= 25 else 7, **PLAIN}
+    if 0.085 * max(map(len, names)) > room:
+        style |= {"rotation": 45 if room > 0.25 else 90, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(x, names, **style)
+    ax.set_xlabel(levels.title, **PLAIN)
+
+
+def _legend(ax: Axes, handles: list[Line2D], levels: Levels) -> None:
+    # matplotlib drops a label that starts with an underscore, so the text is set afterwards.
+    blank = ["-"] * len(handles)
+    legend = ax.legend(
+        handles, blank, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9
+    )
+    legend.set_title(levels.title)
+    legend.get_title().set(**PLAIN)
+    for text, name in zip(legend.get_texts(), spelled(levels.labels), strict=True):
+        text.set(text=name, **PLAIN)
