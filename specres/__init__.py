@@ -17,6 +17,7 @@ from .results.method_table import compare_methods
 from .results.normality import normality_tests
 from .results.pairwise import PairwiseComparisons
 from .results.report import analyze
+from .results.simple_effects import SimpleEffects
 from .results.specific_residue import SpecificResidueANOVA
 from .results.traits import compare_traits
 from .results.transformation import suggest_transformation
@@ -29,6 +30,7 @@ __all__ = [
     "DoseResponse",
     "HomogeneousGroups",
     "PairwiseComparisons",
+    "SimpleEffects",
     "SpecificResidueANOVA",
     "SpecresError",
     "SpecresWarning",
