@@ -25,7 +25,7 @@ from .sheet import Sheet, check_extent, error_cell, protected, to_cell, xml_chun
 _CELLS = ("table:table-cell", "table:covered-table-cell")
 _VALUES = {f"office:{kind}value" for kind in ("", "string-", "date-", "time-", "boolean-")}
 _PADDED = re.compile(r"0\d+(?:[.,]\d+)?|\d+[.,]\d*0")
-_REPEATED_ROW = re.compile(rb'rows-repeated="(\d+)"[^>]*(?<!/)>(.*?)</table:table-row>', re.DOTALL)
+_REPEATED_ROW = re.compile(rb'rows-repeated="(?!1")(\d+)"[^>]*(?<!/)>(.*?)</table:table-row>', re.S)
 _REPEATED_CELL = re.compile(rb'columns-repeated="(\d+)"[^>]*office:value-type')
 _MANIFEST = "META-INF/manifest.xml"
 
