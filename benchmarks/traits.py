@@ -14,7 +14,7 @@ import specres as sr
 
 N_TRAITS, LEVELS, BLOCKS = 2000, 8, 4
 TERMS = "C(trt) + C(block)"
-METHODS = ["tukey", "lsd", "holm", "duncan", "min-within", "scott-knott", "orthogonal", "dunnett"]
+METHODS = ["tukey", "lsd", "holm", "duncan", "min-within", "scott-knott", "orthogonal"]
 
 
 def trial(most_lost: int) -> pd.DataFrame:
@@ -44,9 +44,7 @@ def fit_each(data: pd.DataFrame) -> None:
 
 def compare(data: pd.DataFrame, method: str) -> tuple:
     formula = f"{' + '.join(data.columns[2:])} ~ {TERMS}"
-    result = sr.compare_traits(
-        formula, data, method=method, control=0 if method == "dunnett" else None
-    )
+    result = sr.compare_traits(formula, data, method=method)
     return result.summary(), result.groups, result.table()
 
 

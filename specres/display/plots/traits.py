@@ -64,9 +64,14 @@ def plot_trait_panels(
         each.set_axisbelow(True)
         choose_fonts(each)
     heading = f"Means by {factor_title(levels)}, with {100 * (1 - alpha):g}% confidence intervals"
-    caption(
-        axes[0], [at_slice(heading, where), letters_key(key, list(letters.flat))], int(13 * width)
-    )
+    texts = [at_slice(heading, where), letters_key(key, list(letters.flat))]
+    caption(axes[0], texts, int(13 * width))
+    if ax is None:
+        # The layout would push the other panels aside to make room for the first one's title.
+        title = axes[0].get_title(loc="left")
+        axes[0].set_title("", loc="left")
+        family = axes[0].yaxis.label.get_fontfamily()
+        figure.suptitle(title, x=0.02, ha="left", size=9, family=family, **PLAIN)
     return figure
 
 
