@@ -1,6 +1,8 @@
 import matplotlib
+import numpy as np  # noqa: F401  (the formulas that `fitter` fits use these)
 import pytest
 import statsmodels.formula
+from scipy.stats import rankdata, zscore  # noqa: F401
 from statsmodels.formula.api import ols
 
 import specres as sr
@@ -16,6 +18,21 @@ def engine(request, monkeypatch):
     if len(_ENGINES) > 1:
         monkeypatch.setattr(statsmodels.formula.options, "formula_engine", request.param)
     return request.param
+
+
+@pytest.fixture(params=[*_ENGINES, "fit_trial"])
+def fitter(request, monkeypatch):
+    """Fit a formula in each way: by ols under each engine, and by fit_trial."""
+    if len(_ENGINES) > 1 and request.param in _ENGINES:
+        monkeypatch.setattr(statsmodels.formula.options, "formula_engine", request.param)
+
+    def fit(formula, data):
+        if request.param == "fit_trial":
+            return sr.fit_trial(formula, data)
+        return ols(formula, data).fit()
+
+    fit.way = request.param
+    return fit
 
 
 @pytest.fixture(scope="session")

@@ -1,12 +1,15 @@
 """Invented trials for the tests."""
 
 import json
+import re
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from statsmodels.formula.api import ols
+
+import specres as sr
 
 BLOCKS = "y ~ C(trt) + C(block)"
 SPLIT_PLOT = "y ~ C(whole) * C(sub) + C(block) + C(block):C(whole)"
@@ -48,3 +51,27 @@ def r_roles(case):
 
 def has_note(result, text):
     return any(text in note for note in result.notes)
+
+
+def plots(seed=0, noise=(), **sizes):
+    """All combinations of levels a0, a1, ...; `noise` maps "a:b" to the sd of its cells."""
+    rng = np.random.default_rng(seed)
+    levels = {
+        k: [f"{k}{i}" for i in range(n)] if isinstance(n, int) else n for k, n in sizes.items()
+    }
+    data = pd.MultiIndex.from_product(levels.values(), names=list(levels)).to_frame(index=False)
+    data["y"] = 20 + rng.normal(size=len(data))
+    for term, sd in dict(noise).items():
+        cell = data.groupby(term.split(":")).ngroup()
+        data["y"] += sd * rng.normal(size=cell.max() + 1)[cell]
+    return data
+
+
+def advised(message, data):
+    """Run the fit_trial call that a message gives."""
+    call = re.search(r'fit_trial\(".*?", data(, variance_by=\'.*?\')?\)', str(message))[0]
+    return eval(call, {"fit_trial": sr.fit_trial, "data": data, "np": np})
+
+
+def error_df(fit, **roles):
+    return sr.PairwiseComparisons(fit, **roles).summary()["df_denom"].max()

@@ -18,7 +18,6 @@ from ..design.layout import Factor
 from ..design.spelling import is_blocking_name
 from ..model.comparison import Comparison
 from ..model.trial import Trial
-from ..numerics.linear.contrast_space import contrast_variances
 from .coding import hypotheses_of
 from .named import Contrasts
 from .scores import check_coding
@@ -40,8 +39,8 @@ class Plan:
 def resolve(contrasts: Any, comparison: Comparison, families: Any = None) -> Plan:
     plan = _from_formula(comparison) if contrasts is None else _read(contrasts, comparison.levels)
     check_weights(plan.names, plan.weights)
-    variances = contrast_variances(comparison.cov, plan.weights)
-    floor = 1e-11 * np.diag(comparison.cov).min() * (plan.weights**2).sum(axis=0)
+    variances = comparison.unit_variances(plan.weights)
+    floor = 1e-11 * comparison.covariance.variances.min() * (plan.weights**2).sum(axis=0)
     if fixed := [name for name, low in zip(plan.names, variances < floor, strict=True) if low]:
         raise SpecresError(
             f"The model forces {listing(fixed)} to be zero, so there is nothing to test. Add the "

@@ -14,6 +14,7 @@ import pandas as pd
 
 from .._errors import SpecresError
 from .._typing import Array
+from .expression import caller_names
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,7 @@ def _from_formulaic(spec: Any) -> Spec:
         name for name in evaluators if any(k in name for k in spec.transform_state)
     )
     return Spec(
-        terms, tuple(parts), levels, evaluators, tuple(spec.column_names), {"np": np}, learning
+        terms, tuple(parts), levels, evaluators, tuple(spec.column_names), caller_names(), learning
     )
 
 

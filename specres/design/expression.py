@@ -6,6 +6,7 @@ import ast
 import importlib
 import pickle
 import types
+from collections import ChainMap
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -13,9 +14,17 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from .._errors import caller_frame
 from .spelling import parse, plain_name
 
 Columns = Mapping[str, pd.Series]
+
+
+def caller_names() -> Mapping[str, Any]:
+    """What a formula may use besides columns: the caller's own names, and np."""
+    frame, _ = caller_frame()
+    scopes = () if frame is None else (dict(frame.f_locals), frame.f_globals)
+    return ChainMap(*scopes, {"np": np})
 
 
 class Expression:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,8 +11,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .._errors import SpecresError, caller_frame, listing, suggestion
+from .._errors import SpecresError, listing, suggestion
 from .._typing import Array
+from .expression import caller_names
 from .layout import Covariate, Factor, Layout, RandomTerm, Term
 from .random_terms import (
     Grouping,
@@ -28,13 +28,6 @@ from .spelling import canonical, column_of, quote_columns
 from .variables import Variables
 
 _EXAMPLE = '"y ~ C(trt) + C(block)"'
-
-
-def caller_names() -> Mapping[str, Any]:
-    """What a formula may use besides columns: the caller's own names, and np."""
-    frame, _ = caller_frame()
-    scopes = () if frame is None else (dict(frame.f_locals), frame.f_globals)
-    return ChainMap(*scopes, {"np": np})
 
 
 def read_formula(

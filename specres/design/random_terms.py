@@ -65,10 +65,15 @@ def _is_bracketed(text: str) -> bool:
 
 def _has_bar(term: str) -> bool:
     """A | outside a call such as I(a | b) can only be meant as a random term."""
-    bare = re.sub(STRING_LITERAL, "", term)
-    while (shorter := re.sub(r"[\w.]+\([^()]*\)|(?<=[(&|~ ])\([^()|]*\)", "", bare)) != bare:
-        bare = shorter
-    return "|" in bare and not re.fullmatch(r"[\w.]+\(.*\)", term)
+    in_call = [False]
+    for match in re.finditer(rf"{STRING_LITERAL}|[\w.]+\s*\(|.", term, re.DOTALL):
+        if match[0].endswith("("):
+            in_call.append(in_call[-1] or len(match[0]) > 1)
+        elif match[0] == ")" and len(in_call) > 1:
+            in_call.pop()
+        elif match[0] == "|" and not in_call[-1]:
+            return True
+    return False
 
 
 def _groupings(term: str, effects: str, groups: str) -> list[Grouping]:

@@ -74,7 +74,7 @@ class Recipe:
     def _from_the_plots(self, row: pd.DataFrame) -> Array | None:
         """For functions of a whole column, such as zscore(): a plot's value, or a straight line."""
         data = pd.DataFrame(self.data)
-        evaluate = self.engine or (self.expression and self.expression.evaluate)
+        evaluate = self.expression.evaluate if self.expression else self.engine
         if not evaluate or not self._agree(self._shaped(evaluate(data))[self.rows], self.values):
             return None
         x, wanted = data.iloc[self.rows].to_numpy(float), row[list(data)].to_numpy(float)

@@ -45,6 +45,7 @@ class Comparison(ABC):
     notes: tuple[str, ...]
     slice_title = ""
     has_pooled_error = True  # false where the levels span error strata
+    weights_are_fitted = False  # whether `covariance` rests on variances estimated by level
     stated_error = ""  # the pooled error in words, where it is not one mean square
 
     @property
@@ -77,6 +78,9 @@ class Comparison(ABC):
     def unit_variances(self, weights: Weights) -> Array:
         if isinstance(weights, Pairs):
             return difference_variances(self.cov, weights.first, weights.second)
+        if self.covariance.is_compact:
+            shared = self.covariance.shared.T @ weights
+            return self.covariance.own @ weights**2 + (shared**2).sum(axis=0)
         return contrast_variances(self.cov, weights)
 
     def pooled_spread(self, weights: Weights) -> tuple[Array, Array | float]:

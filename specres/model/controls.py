@@ -88,6 +88,9 @@ def _table(
         for term in terms:
             if set(term.factors) - set(cells) == set(outer):
                 within[term] = test(_effect(cells, inside, term))
+        for term in fitted.layout.terms:
+            if outer and not term.covariates and set(term.factors) == set(outer):
+                within[term] = test(np.ones((len(inside), 1)))
         for name, weights in _of_controls(inside):
             added[":".join([name, *(factor.name for factor in outer)])] = test(weights)
     controls = cell_labels({factor: codes[~inside] for factor, codes in cells.items()})

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +15,7 @@ from .._errors import SpecresError, warn
 from .._typing import Array
 from ..design.layout import Factor, Term
 from ..fitting.fit import fitted_of
+from ..fitting.mixed import MixedFit
 from ..numerics.linear.specific import Weights
 from .block_table import BlockTable, cluster_values
 from .caveats import caveats
@@ -66,6 +69,7 @@ class Trial(Comparison):
         self.residual = PooledError(RESIDUAL, fitted.scale, fitted.df_resid)
         self.has_pooled_error, self.stated_error = self.strata.is_poolable, fitted.stated_error
         self._stratum = self.strata.pooled_error() if self.strata.involves_block else None
+        self.weights_are_fitted = fitted.layout.variance_by is not None
         self.own_term, self.treatment_row = self._find_treatment_row()
         self._terms = TermTable(fitted, self.strata, roles.blocks)
         self.facts = tuple(self._facts())
@@ -81,6 +85,20 @@ class Trial(Comparison):
             *self._terms.notes(self.own_term),
             *self.warnings,
         )
+
+    def refitted(self, y: Array) -> Trial:
+        """The same question of another response, for simulations of a REML fit."""
+        assert isinstance(self.fitted, MixedFit)
+        trial, fitted = copy.copy(self), self.fitted.refitted(y)
+        for cached in ("_overall", "_specific"):
+            vars(trial).pop(cached, None)
+        trial._estimates = estimates = fitted.estimates(self.question.functions)
+        trial.fitted, trial.question = (
+            fitted,
+            replace(self.question, fitted=fitted, estimates=estimates),
+        )
+        trial.centred, trial.covariance = estimates.values, estimates.covariance
+        return trial
 
     def _find_treatment_row(self) -> tuple[Term | None, str]:
         compared, terms = self.roles.compared, self.model.layout.terms

@@ -84,8 +84,7 @@ class FamilyTester:
         # Blocks nested in sites or treatments differ in variance, so they cannot be rotated.
         self._in_blocks = self.error.has_blocks and len(self._estimator.starts) == 1
         # Weights from each level's estimated variance would reject a quarter of true hypotheses.
-        grid = getattr(comparison, "grid", None)
-        self._reweighted = grid is not None and grid.layout.variance_by is not None
+        self._reweighted = comparison.weights_are_fitted
         self.notes = (*self.error.notes, _UNWEIGHTED) if self._reweighted else self.error.notes
 
     @cached_property

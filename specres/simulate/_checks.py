@@ -46,7 +46,8 @@ def check_rates(
     """
     alpha, n_sim = check_alpha(alpha), check_count("n_sim", n_sim)
     trial = Trial(fit, factor, block)
-    model, share = trial.model, trial.model.solver.residual_share
+    model = trial.fitted.all_fixed
+    share = model.solver.residual_share
     simulation = Simulation(trial, 0.0, sd, errors, n_trials, rng)
     normality = NormalityStatistics(share > 0)
     variances = VarianceStatistics(variance_grouping(trial, model, None, None, None).of_plot)

@@ -9,26 +9,20 @@ import numpy as np
 import pandas as pd
 
 from .._contrasts.resolve import resolve, suits
-from .._errors import check_alpha, check_choice, one_or_more
+from .._errors import NoSpecificError, SpecresError, check_alpha, check_choice, one_or_more
 from .._rng import DEFAULT_SEED, Seed
 from .._typing import Array
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..model.trial import Trial
 from ..numerics.comparisons.multiplicity import f_sf
 from ..numerics.comparisons.partitions import GROUPING_METHODS, Test, find_groups
-from ..numerics.linear.contrast_space import contrast_variances, orthonormalise
+from ..numerics.linear.contrast_space import orthonormalise
+from ..results.family_tests import FamilyTester
+from ..results.group_tests import SpecificJudge
+from ._analyses import Batch, batches
 from ._trials import Simulation, rate_columns, rejections
 
 _OUTCOMES = ("too many groups", "too few groups", "true groups")
-
-
-def _analyse(trial: Trial, y: Array) -> tuple[Array, Array, Array]:
-    """Each simulated trial's means, pooled mean square and its df."""
-    solver = trial.model.solver
-    coordinates = solver.coordinates(y)
-    ss_resid = ((y - solver.fitted(coordinates)) ** 2).sum(axis=1)
-    means = (trial.question.functions @ solver.effects(coordinates)).T
-    return means, *trial.strata.pooled(coordinates, ss_resid)
 
 
 def contrast_rates(
@@ -54,8 +48,9 @@ def contrast_rates(
     fit, contrasts, factor, block, at, families
         As in :class:`specres.SpecificResidueANOVA`. The fit supplies the design.
     sd : number, mapping or sequence, optional
-        The plots' standard deviation, by level; by default the fit's residual one. Plots are
-        independent: no whole-plot or site variance is added.
+        The plots' standard deviation, by level; by default the fit's. Each random term, or error
+        stratum of an ``ols`` fit, adds an error of its own, of the size that the fit estimates.
+        To set it, name it in the mapping: ``{"block:water": 2, "Residual": 1}``.
     means : number, mapping or sequence
         The true means, by level; by default all equal.
     errors : {"normal", "heavy-tailed", "skewed"}
@@ -65,7 +60,11 @@ def contrast_rates(
     -------
     DataFrame
         `contrast`, `error`, `measure` ("error rate" where the true contrast is zero, else
-        "power"), `rate`, `mc_error`.
+        "power"), `rate`, `mc_error`. A family's specific test is that of ``family_tests``.
+
+    Notes
+    -----
+    With random terms or `variance_by`, every trial is refitted by REML, which is far slower.
 
     Examples
     --------
@@ -78,42 +77,46 @@ def contrast_rates(
     0.3
     """
     alpha, trial = check_alpha(alpha), Trial(fit, factor, block, at, suits=suits(contrasts))
-    plan, (error, _) = resolve(contrasts, trial, families), trial.specific()
-    simulation = Simulation(trial, means, sd, errors, n_trials, rng)
+    plan = resolve(contrasts, trial, families)
     members = [plan.members(family) for family in plan.families]
-    bases = [orthonormalise(plan.weights[:, columns], trial.cov) for columns in members]
-    singles = plan.weights / np.sqrt(contrast_variances(trial.cov, plan.weights))
-    df_pooled = np.array([1] * len(plan.names) + [basis.shape[1] for basis in bases])
-
-    def mean_squares(values: Array) -> Array:
-        joint = [((values @ basis) ** 2).mean(axis=-1, keepdims=True) for basis in bases]
-        return np.concatenate([(values @ singles) ** 2, *joint], axis=-1)
-
-    counts = np.zeros((2, len(df_pooled)))
-    for y in simulation.responses(
-        max(trial.model.n, error.estimator.n_units * len(df_pooled)), progress
-    ):
-        values, mean_sq, df = _analyse(trial, y)
-        tested, data = mean_squares(values), error.summarise(y)
-        residues, own_df = error.estimator.spread(data, singles)
-        specific = [(residues, np.ones_like(own_df), own_df)] + [
-            error.estimator.family(data, basis, own_df[:, columns])
-            for basis, columns in zip(bases, members, strict=True)
-        ]
-        residues, df_num, df_denom = map(np.column_stack, zip(*specific, strict=True))
-        pooled = f_sf(tested / mean_sq[:, None], df_pooled, df[:, None])
-        pvalues = np.array([pooled, f_sf(tested / residues, df_num, df_denom)])
-        counts += rejections(pvalues, alpha).sum(axis=1)
-    if trial.pooled is None:
-        counts[0] = np.nan
+    try:
+        units = trial.specific()[0].estimator.n_units
+    except NoSpecificError:
+        units = 0
+    simulation = Simulation(trial, means, sd, errors, n_trials, rng)
+    size, done = len(plan.names) + len(members), 0
+    counts = np.zeros((2, size))
+    for y in simulation.responses(_width(trial, units * size), progress):
+        for batch in batches(trial, y):
+            pooled = batch.pooled_pvalues(plan.weights, members)
+            specific = _specific_pvalues(batch, plan.weights, members) if units else pooled * np.nan
+            counts += rejections(np.array([pooled, specific]), alpha).sum(axis=1)
+            done += len(batch.y)
     effects = simulation.means - simulation.means[0]
-    is_null = mean_squares(effects) <= 1e-20 * ((effects @ trial.whitener) ** 2).sum()
+    is_zero = np.abs(effects @ plan.weights) <= 1e-10 * np.abs(effects).max() * np.abs(
+        plan.weights
+    ).sum(axis=0)
+    is_null = np.array([*is_zero, *(is_zero[columns].all() for columns in members)])
     columns = {
         "contrast": [name for name in (*plan.names, *plan.families) for _ in range(2)],
         "error": ["pooled", "specific"] * len(is_null),
         "measure": np.repeat(np.where(is_null, "error rate", "power"), 2),
     }
-    return pd.DataFrame(columns | rate_columns(counts.T.ravel() / n_trials, n_trials))
+    return pd.DataFrame(columns | rate_columns(counts.T.ravel() / done, done))
+
+
+def _width(trial: Trial, width: int) -> int:
+    """Trials that are refitted one by one come in small batches, so that the bar moves."""
+    return max(trial.model.n, width, 200_000 if trial.fitted.method else 0)
+
+
+def _specific_pvalues(batch: Batch, weights: Array, families: Sequence[Sequence[int]]) -> Array:
+    tester = FamilyTester(batch.trial)
+    data = tester.error.summarise(batch.y)
+    variances, df = tester.error.estimator.spread(data, weights)
+    bases = [orthonormalise(weights[:, members], batch.trial.cov) for members in families]
+    joint = [tester.test(basis, batch.means, data).pvalue for basis in bases]
+    return np.column_stack([f_sf((batch.means @ weights) ** 2 / variances, 1, df), *joint])
 
 
 def grouping_rates(
@@ -123,6 +126,7 @@ def grouping_rates(
     sd: Any = None,
     errors: str = "normal",
     methods: Sequence[str] = GROUPING_METHODS,
+    error: str = "pooled",
     factor: FactorArgument = None,
     block: BlockArgument = None,
     at: AtArgument = None,
@@ -133,7 +137,8 @@ def grouping_rates(
 ) -> pd.DataFrame:
     """How often each method of :class:`specres.HomogeneousGroups` finds the true groups.
 
-    Levels with equal `means` form a true group. The other arguments are as in `contrast_rates`.
+    Levels with equal `means` form a true group. With ``error="specific"``, Scott-Knott is left
+    out. The other arguments are as in `contrast_rates`.
 
     Returns
     -------
@@ -144,17 +149,31 @@ def grouping_rates(
     methods = one_or_more(methods)
     for method in methods:
         check_choice("method", method, GROUPING_METHODS)
+    check_choice("error", error, ("pooled", "specific"))
+    methods = [method for method in methods if error == "pooled" or method != "scott-knott"]
+    if not methods:
+        raise SpecresError("There is no method to simulate; Scott-Knott needs error='pooled'.")
     alpha, trial = check_alpha(alpha), Trial(fit, factor, block, at)
     trial.require_free_means()
     simulation = Simulation(trial, means, sd, errors, n_trials, rng)
     truth = pd.factorize(simulation.means)[0]
-    searches = [find_groups(method, trial.cov, 0.0) for method in methods]
-    counts = np.zeros((len(methods), len(_OUTCOMES)))
-    for y in simulation.responses(100 * trial.model.n, progress):
-        for values, mean_sq, df in zip(*_analyse(trial, y), strict=True):
-            for row, search in enumerate(searches):
-                found = pd.factorize(search(values, Test(mean_sq, df, alpha)))[0]
-                excess = found.max() - truth.max()
-                counts[row] += (excess > 0, excess < 0, np.array_equal(found, truth))
+    counts, done = np.zeros((len(methods), len(_OUTCOMES))), 0
+    for y in simulation.responses(_width(trial, 100 * trial.model.n), progress):
+        for batch in batches(trial, y):
+            searches = [find_groups(method, batch.trial.covariance, 0.0) for method in methods]
+            for values, judge in zip(batch.means, _judges(batch, error, alpha), strict=True):
+                for row, search in enumerate(searches):
+                    found = pd.factorize(search(values, judge))[0]
+                    excess = found.max() - truth.max()
+                    counts[row] += (excess > 0, excess < 0, np.array_equal(found, truth))
+            done += len(batch.y)
     columns = {"method": np.repeat(methods, len(_OUTCOMES)), "measure": _OUTCOMES * len(methods)}
-    return pd.DataFrame(columns | rate_columns(counts.ravel() / n_trials, n_trials))
+    return pd.DataFrame(columns | rate_columns(counts.ravel() / done, done))
+
+
+def _judges(batch: Batch, error: str, alpha: float) -> list[Any]:
+    if error == "pooled":
+        return [Test(mean_sq, df, alpha) for mean_sq, df in zip(*batch.pooled(), strict=True)]
+    tester = FamilyTester(batch.trial)
+    trials = zip(batch.means, tester.error.summarise(batch.y), strict=True)
+    return [SpecificJudge(tester, means, data, alpha) for means, data in trials]

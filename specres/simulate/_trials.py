@@ -14,6 +14,7 @@ from .._typing import Array
 from ..design.layout import occurring_cells
 from ..model.trial import Trial
 from ..numerics.checks.monte_carlo import batch_sizes
+from ._strata import strata_sd
 
 # Each has mean 0 and variance 1.
 _ERRORS: dict[str, Callable[[np.random.Generator, tuple[int, int]], Array]] = {
@@ -30,6 +31,7 @@ class Simulation:
         check_choice("errors", errors, list(_ERRORS))
         self.n_trials, self.rng = check_count("n_trials", n_trials), generator(rng)
         self.means = trial.levels.align(means, "means")
+        self._strata, sd = strata_sd(trial, sd)
         by_level = trial.levels.align(np.sqrt(trial.residual.mean_sq) if sd is None else sd, "sd")
         if (by_level <= 0).any():
             raise SpecresError("sd must be positive: the standard deviation of a level's plots.")
@@ -41,6 +43,10 @@ class Simulation:
         level = level_of_cell[cell]
         self._mean = np.append(self.means - self.means.mean(), 0)[level]
         self._sd = np.append(by_level, np.sqrt(np.mean(by_level**2)))[level]
+        if sd is None and (by := trial.fitted.layout.variance_by):
+            self._sd = np.sqrt([each.variance for each in trial.fitted.components[-by.size :]])[
+                by.codes
+            ]
         self._draw = _ERRORS[errors]
         if np.abs(trial.model.solver.residuals(self._mean)).max() > 1e-8 * np.abs(self._mean).max():
             raise SpecresError(
@@ -52,7 +58,12 @@ class Simulation:
         """Batches of trials x plots; the analysis of one trial takes about `width` numbers."""
         with progress_bar(self.n_trials, "trials", progress) as bar:
             for size in batch_sizes(self.n_trials, width):
-                yield self._mean + self._sd * self._draw(self.rng, (size, len(self._sd)))
+                y = self._mean + self._sd * self._draw(self.rng, (size, len(self._sd)))
+                for term, sd in self._strata.items():
+                    if not sd:
+                        continue
+                    y += sd * self._draw(self.rng, (size, term.size))[:, term.codes]
+                yield y
                 bar.update(size)
 
 

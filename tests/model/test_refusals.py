@@ -29,7 +29,6 @@ def test_other_kinds_of_model():
     refused("WLS fit", smf.wls(BLOCKS, data, weights=data["block"]).fit())
     refused("GLS fit", smf.gls(BLOCKS, data).fit())
     refused("GLM fit", smf.glm(BLOCKS, data).fit())
-    refused("MixedLM fit", smf.mixedlm("y ~ trt", data, groups="block").fit())
     refused("regularized", ols(BLOCKS, data).fit_regularized(alpha=0.1))
     refused("not a DataFrame", data)
     refused("finite", ols(BLOCKS, data.assign(y=[np.inf, *data["y"][1:]])).fit())

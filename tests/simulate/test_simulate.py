@@ -54,6 +54,7 @@ def test_the_specific_test_holds_its_level_where_the_pooled_does_not():
     assert set(rates["measure"]) == {"error rate"}
 
 
+@pytest.mark.filterwarnings("ignore::specres.SpecresWarning")
 @pytest.mark.parametrize(
     ("data", "formula", "roles"),
     [
@@ -66,13 +67,14 @@ def test_the_specific_test_holds_its_level_where_the_pooled_does_not():
 def test_simulated_trials_are_analysed_as_the_class_would(data, formula, roles):
     fit, factor = ols(formula, data).fit(), roles.get("factor", "trt")
     planned = sr.Contrasts.among(sorted(set(data[factor])))
-    rates = simulate.contrast_rates(fit, planned, sd=1, alpha=0.4, n_trials=12, rng=3, **roles)
+    sd = {"Residual": 1, "block:whole": 0} if roles else 1
+    rates = simulate.contrast_rates(fit, planned, sd=sd, alpha=0.4, n_trials=12, rng=3, **roles)
     rejected = 0
     for y in np.random.default_rng(3).standard_normal((12, len(data))):
         result = sr.SpecificResidueANOVA(ols(formula, data.assign(y=y)).fit(), planned, **roles)
-        pvalues = [
-            result.summary(e).loc[c, "PR(>F)"] for c, e in rates[["contrast", "error"]].values
-        ]
+        tables = {error: result.summary(error)["PR(>F)"] for error in ("pooled", "specific")}
+        tables["specific"].update(result.family_tests()["pvalue"])
+        pvalues = [tables[error][name] for name, error in rates[["contrast", "error"]].values]
         rejected += np.array(pvalues) <= 0.4
     assert_allclose(rates["rate"], rejected / 12)
 

@@ -73,6 +73,7 @@ class ClusteredVariance(Estimator):
             return pooled(np.einsum("ij,ij->j", left, right))
 
         trace = square = np.zeros(1)
+        summing = indicator_matrix(np.repeat(range(self.n_units), np.diff(self._edges))).T.tocsr()
         for block in range(self.n_units):
             rows, later = self._plots(block), slice(self._edges[block], None)
             own, shared, mine = self._own[rows], self._shared[rows], adjusted[rows]
@@ -84,16 +85,15 @@ class ClusteredVariance(Estimator):
             if pairwise:
                 each = (slice(*ends) for ends in zip(edges[:-1], edges[1:], strict=True))
                 square += 2 * sum(products(others[part], reach[part]) ** 2 for part in each)
-            elif len(edges) > 1:
-                across = np.add.reduceat(others * reach, edges[:-1])
-                square += 2 * ((across.sum(axis=1, keepdims=True) if jointly else across) ** 2).sum(
-                    0
-                )
-        exact = (
-            _of_pairs(self._exact, weights)
-            if pairwise
-            else products(weights, self._exact @ weights)
-        )
+                continue
+            reach *= others
+            across = summing[block + 1 :, later] @ reach
+            across = across.sum(axis=1, keepdims=True) if jointly else across
+            square += 2 * (across**2).sum(axis=0)
+        if pairwise:
+            exact = _of_pairs(self._exact, weights)
+        else:
+            exact = products(weights, self._exact @ weights)
         # The trace falls short of the true variance when part of it leaves no residual.
         return np.where(trace < (1 - 1e-7) * exact, np.nan, ratio(trace**2, square))
 

@@ -26,22 +26,16 @@ class KenwardRoger:
     """`plain` is Phi and `adjusted` is Phi_A, both k x k."""
 
     def __init__(self, reml: Reml, estimator: Estimator) -> None:
-        system, design, size = reml.system, reml.system.design, len(estimator)
-        self._w, self.plain = reml.covariance, estimator.covariance()
-        self._derivatives = np.empty((design.n_components, size, size))
-        self.adjusted = self.plain.copy()
-        # W = C C' turns the double sum into a single one, over the columns of C.
-        errors = np.sqrt(np.diag(self._w))
-        roots = errors[:, None] * np.linalg.cholesky(self._w / np.outer(errors, errors))
-        for part in chunks(size, design.n):
-            loadings = estimator.loadings(part)
-            correction = np.zeros_like(loadings)
-            for i, unit in enumerate(np.eye(design.n_components)):
-                self._derivatives[i, part] = estimator(design.times(unit, loadings)).T
-                spread = system.project(design.times(roots[:, i], loadings))
-                correction += design.times(roots[:, i], spread)
-            self.adjusted[part] += 2 * estimator(correction).T
-        self.adjusted = (self.adjusted + self.adjusted.T) / 2
+        self._w, self.plain, theta = reml.covariance, estimator.covariance(), reml.system.theta
+        if theta.max() < 1e3 * theta[reml.system.design.n_random :].min():
+            self._derivatives, correction = _derivatives_and_correction(reml, estimator)
+        else:
+            # The rounding errors of a huge stratum would swamp the contrasts within it, so the
+            # strata are first parted by Phi's eigenvectors.
+            axes = np.linalg.eigh(self.plain)[1]
+            found = _derivatives_and_correction(reml, estimator.combined(axes))
+            self._derivatives, correction = (axes @ each @ axes.T for each in found)
+        self.adjusted = self.plain + correction + correction.T
 
     def df(self, weights: Weights | None) -> Array:
         """Of single functions, for which the paper's df is ``2 Phi^2 / (D' W D)``."""
@@ -62,6 +56,23 @@ class KenwardRoger:
         parts = np.array([basis.T @ derivative @ basis for derivative in self._derivatives])
         each, flat = np.trace(parts, axis1=1, axis2=2), parts.reshape(len(parts), -1)
         return _match_moments(each @ self._w @ each, np.vdot(self._w, flat @ flat.T), size)
+
+
+def _derivatives_and_correction(reml: Reml, estimator: Estimator) -> tuple[Array, Array]:
+    """D (components x k x k), and half of Phi_A - Phi."""
+    system, design, size = reml.system, reml.system.design, len(estimator)
+    derivatives, correction = np.empty((design.n_components, size, size)), np.empty((size, size))
+    # W = C C' turns the double sum into a single one, over the columns of C.
+    errors = np.sqrt(np.diag(reml.covariance))
+    roots = errors[:, None] * np.linalg.cholesky(reml.covariance / np.outer(errors, errors))
+    for part in chunks(size, design.n):
+        loadings = estimator.loadings(part)
+        total = np.zeros_like(loadings)
+        for i, unit in enumerate(np.eye(design.n_components)):
+            derivatives[i, part] = estimator(design.times(unit, loadings)).T
+            total += design.times(roots[:, i], system.project(design.times(roots[:, i], loadings)))
+        correction[part] = estimator(total).T
+    return derivatives, correction
 
 
 def _match_moments(a1: float, a2: float, q: int) -> tuple[float, float]:

@@ -12,6 +12,7 @@ P is REML's projection: P X = 0 and P V P = P. Only matrices of m x m are dense.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -167,6 +168,13 @@ class Estimator:
 
     def __len__(self) -> int:
         return len(self._rooted)
+
+    def combined(self, weights: Array) -> Estimator:
+        """Of the combinations in the columns of `weights`."""
+        other = copy.copy(self)
+        other._rooted = weights.T @ self._rooted
+        other._own = None if self._own is None else (self._own.T @ weights).T
+        return other
 
     def __call__(self, y: Array) -> Array:
         """functions x responses"""

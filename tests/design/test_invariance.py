@@ -57,14 +57,14 @@ def assert_same(data, fit, levels=LETTERS, rtol=1e-8, **roles):
         "np.log(exp_y) ~ C(trt) + C(block)",
     ],
 )
-def test_formulas(data, formula, engine):
+def test_formulas(data, formula, fitter):
     extra = {
         "yield": data["y"],
         "my trt": data["trt"],
         "exp_y": np.exp(data["y"]),
         "category": pd.Categorical(data["trt"], categories=list("EDCBA"), ordered=True),
     }
-    assert_same(data, ols(formula, data.assign(**extra)).fit())
+    assert_same(data, fitter(formula, data.assign(**extra)))
 
 
 @pytest.mark.parametrize(
@@ -79,17 +79,17 @@ def test_formulas(data, formula, engine):
     ],
     ids=["integers", "floats", "punctuation", "numbered", "timestamps", "dates"],
 )
-def test_labels_keep_their_values_and_types(data, labels, engine):
+def test_labels_keep_their_values_and_types(data, labels, fitter):
     renamed = data.assign(trt=data["trt"].map(dict(zip(LETTERS, labels, strict=True))))
-    fit = ols(BLOCKS, renamed).fit()
+    fit = fitter(BLOCKS, renamed)
     assert_same(data, fit, labels)
     assert {type(level) for level in sr.HomogeneousGroups(fit).groups.index} == {type(labels[0])}
 
 
 @pytest.mark.parametrize("term", ["C(sprayed)", "sprayed"])
-def test_boolean_labels(term, engine):
+def test_boolean_labels(term, fitter):
     data = block_trial(2).assign(sprayed=lambda d: d["trt"] == "A")
-    fit = ols(f"y ~ {term} + C(block)", data).fit()
+    fit = fitter(f"y ~ {term} + C(block)", data)
     frame = sr.SpecificResidueANOVA(fit, {"c": {True: 1, False: -1}}).summary_frame()
     means = data.groupby("sprayed")["y"].mean()
     assert_allclose(frame["estimate"], means[True] - means[False])
@@ -108,8 +108,8 @@ def test_sequences_follow_patsys_order_and_the_print_says_so():
     ("scale", "offset", "rtol"),
     [(1e-12, 0, 1e-8), (1e12, 0, 1e-8), (1, 1e9, 1e-4), (3, -500, 1e-8)],
 )
-def test_units(data, scale, offset, rtol):
-    assert_same(data, ols(BLOCKS, data.assign(y=data["y"] * scale + offset)).fit(), rtol=rtol)
+def test_units(data, scale, offset, rtol, fitter):
+    assert_same(data, fitter(BLOCKS, data.assign(y=data["y"] * scale + offset)), rtol=rtol)
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1e9, 0), (1, 1e9)])
@@ -119,17 +119,17 @@ def test_units_of_a_covariate(data, scale, offset):
     assert_allclose(conclusions(fits[0])[0], conclusions(fits[1])[0], rtol=1e-6)
 
 
-def test_row_order_and_index(data, engine):
+def test_row_order_and_index(data, fitter):
     shuffled = data.sample(frac=1, random_state=1)
-    assert_same(data, ols(BLOCKS, shuffled).fit())
-    assert_same(data, ols(BLOCKS, shuffled.set_index("trt", drop=False).rename_axis(None)).fit())
+    assert_same(data, fitter(BLOCKS, shuffled))
+    assert_same(data, fitter(BLOCKS, shuffled.set_index("trt", drop=False).rename_axis(None)))
 
 
-def test_only_fitted_rows_count(data, engine):
+def test_only_fitted_rows_count(data, fitter):
     junk = pd.DataFrame({"trt": ["A", None, "B"], "block": [1, 2, None], "y": [None, 99, 99]})
     # formulaic itself fails on missing values under a duplicated index.
-    padded = pd.concat([junk.astype({"y": float}), data], ignore_index=engine == "formulaic")
-    assert_same(data, ols(BLOCKS, padded).fit())
+    padded = pd.concat([junk.astype({"y": float}), data], ignore_index=fitter.way == "formulaic")
+    assert_same(data, fitter(BLOCKS, padded))
     padded = pd.concat([data.assign(y=0.0), data], ignore_index=True)
     assert_same(data, ols(BLOCKS, padded, subset=padded.index >= len(data)).fit())
 
@@ -153,9 +153,9 @@ def test_a_frame_changed_after_fitting(data, engine):
     assert_same(data, fit)
 
 
-def test_unused_categories_are_dropped_with_a_note(data, engine):
+def test_unused_categories_are_dropped_with_a_note(data, fitter):
     categories = pd.Categorical(data["trt"], categories=["first", *LETTERS, "last"])
-    fit = ols(BLOCKS, data.assign(trt=categories)).fit()
+    fit = fitter(BLOCKS, data.assign(trt=categories))
     assert_same(data, fit)
     assert has_note(sr.HomogeneousGroups(fit), "'first', 'last'")
     assert len(sr.SpecificResidueANOVA(fit).summary_frame()) == 4

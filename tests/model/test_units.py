@@ -1,0 +1,164 @@
+"""An ols fit that seems to miss its units is advised a call, which runs and is right."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.formula.api import ols
+
+import specres as sr
+from tests.trials import advised, error_df, has_note, plots
+
+SPLIT = "y ~ C(a) * C(b) + C(block) + C(block):C(a)"
+
+
+def advice(formula, data, **roles):
+    """The fit that the one warning, or the refusal, advises."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", sr.SpecresWarning)
+        try:
+            sr.PairwiseComparisons(ols(formula, data).fit(), **roles)
+        except sr.SpecresError as error:
+            return advised(error, data)
+    (message,) = [w.message for w in caught if w.category is sr.SpecresWarning]
+    return advised(message, data)
+
+
+def quietly(formula, data, **roles):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", sr.SpecresWarning)
+        return error_df(ols(formula, data).fit(), **roles)
+
+
+@pytest.mark.parametrize("block", ["block", "Feldstreifen", "区组", "my bed"])
+def test_samples_from_one_plot(block):
+    data = plots(1, {"trt:block": 3}, trt=4, block=5, k=3)
+    wanted = ols(
+        "y ~ trt + block", data.groupby(["trt", "block"], as_index=False)["y"].mean()
+    ).fit()
+    formula = f'y ~ C(trt) + C(Q("{block}"))'
+    fit = advice(formula, data.rename(columns={"block": block}), factor="trt")
+    found, wanted = (sr.PairwiseComparisons(f, factor="trt").summary() for f in (fit, wanted))
+    assert_allclose(found["pvalue"], wanted["pvalue"], rtol=1e-6)
+
+
+def test_samples_from_subplots():
+    data = plots(1, {"block:a": 3, "block:a:b": 3}, block=4, a=3, b=2, k=2)
+    assert quietly(SPLIT, data, factor="a") == 6
+    fit = advice(SPLIT, data, factor="b")
+    assert (error_df(fit, factor="a"), error_df(fit, factor="b")) == (6, 9)
+
+
+def test_the_fits_own_table_warns_too():
+    data = plots(1, {"trt:block": 3}, trt=4, block=5, k=3)
+    with pytest.warns(sr.SpecresWarning, match="several rows") as caught:
+        sr.fit_trial("y ~ trt + block", data).summary()
+    assert advised(caught[0].message, data).summary().loc["trt", "df_denom"] == 12
+
+
+@pytest.mark.parametrize("terms", ["C(trt):C({0})", "C({0})"])
+@pytest.mark.parametrize("name", ["Topf", "aquarium", "plant"])
+def test_units_within_treatments(terms, name):
+    data = plots(2, {"trt:k": 3}, trt=3, k=4, leaf=3)
+    data[name] = data["trt"] + data["k"]
+    assert error_df(advice(f"y ~ C(trt) + {terms.format(name)}", data, factor="trt")) == 9
+
+
+@pytest.mark.parametrize("terms", ["C(gen) * C(Ort)", "C(gen) + C(Ort)"])
+@pytest.mark.parametrize("absent", [False, True])
+def test_sites(terms, absent):
+    data = plots(3, {"gen:Ort": 3}, gen=5, Ort=4, rep=3).iloc[3 * absent :]
+    fit = advice(f"y ~ {terms} + C(Ort):C(rep)", data, factor="gen")
+    assert_allclose(error_df(fit, factor="gen"), 12 - absent, rtol=0.01)
+
+
+def test_years_and_locations():
+    data = plots(4, {"gen:year:loc": 2}, gen=4, year=3, loc=3, rep=2)
+    fit = advice("y ~ C(gen) * C(year) * C(loc) + C(year):C(loc):C(rep)", data, factor="gen")
+    terms = {frozenset(name.split(":")) for name in fit.variance_components.index}
+    assert terms >= {frozenset(t.split()) for t in ("gen year", "gen loc", "gen year loc")}
+
+
+@pytest.mark.parametrize("fault", ["lost whole plot", "lost subplot", "covariate"])
+def test_a_stratum_that_is_not_balanced(fault):
+    data = plots(5, {"block:a": 3}, block=5, a=3, b=3).assign(x=lambda d: np.sin(d.index))
+    data = data.iloc[{"lost whole plot": 3, "lost subplot": 1}.get(fault, 0) :]
+    more = " + x" * (fault == "covariate")
+    wanted = sr.fit_trial(f"y ~ C(a) * C(b) + C(block) + (1 | block:a){more}", data)
+    pd.testing.assert_frame_equal(
+        advice(SPLIT + more, data, factor="a").summary(), wanted.summary()
+    )
+
+
+def test_cells_of_a_split_plot_each_get_their_error():
+    data = plots(5, {"block:a": 3}, block=5, a=3, b=3)
+    cells = sr.PairwiseComparisons(advice(SPLIT, data, factor="a:b"), factor="a:b").summary()
+    within = cells["level1"].str[0] == cells["level2"].str[0]
+    assert_allclose(cells.loc[within, "df_denom"], 24)
+    assert_allclose(
+        cells.loc[~within, "df_denom"], quietly(SPLIT, data, factor="a", at={"b": "b0"})
+    )
+
+
+@pytest.mark.parametrize("term", ["C(block):C(Haupt)", "C(Haupt)", "C(block):C(place)"])
+def test_a_column_of_whole_plots(term):
+    data = plots(6, {"block:a": 3}, block=4, a=3, b=2)
+    data["Haupt"] = data.groupby(["block", "a"]).ngroup()
+    data["place"] = (data["Haupt"] + data["Haupt"] // 3) % 3
+    formula = f"y ~ C(a) * C(b) + C(block) + {term}"
+    assert (quietly(formula, data, factor="a"), quietly(formula, data, factor="b")) == (6, 9)
+    unit = "Haupt" if "Haupt" in term else "place"
+    assert quietly(formula, data, factor="a", block=unit) == 6
+    assert has_note(sr.PairwiseComparisons(ols(formula, data).fit(), factor="a"), "numbers the")
+
+
+@pytest.mark.parametrize("name", ["period", "year", "litter", "local"])
+def test_doubtful_names(name):
+    data = plots(7, diet=3, **{name: 3}, block=4)
+    assert quietly(f"y ~ diet * {name} + block", data, factor="diet") == 24
+    fit = ols(f"y ~ diet * {name}", data).fit()
+    with pytest.warns(sr.SpecresWarning, match=f"block='{name}'.*block=False"):
+        assert error_df(fit, factor="diet") == 4
+    assert quietly(f"y ~ diet * {name}", data, factor="diet", block=name) == 4
+    assert quietly(f"y ~ diet * {name}", data, factor="diet", block=False) == 27
+
+
+def change_over():
+    data = plots(subject=6, period=3)
+    return data.assign(trt=[f"t{(i + i // 3) % 3}" for i in range(18)])
+
+
+@pytest.mark.parametrize(
+    ("formula", "data", "roles"),
+    [
+        ("y ~ a * b", plots(a=2, b=3, k=4), {"factor": "a"}),
+        ("y ~ trt + sex", plots(trt=3, sex=2, k=4), {"factor": "trt"}),
+        ("y ~ trt + dose + block", plots(trt=3, dose=[0, 5], block=4), {}),
+        ("y ~ trt + subject + period", change_over(), {}),
+        ("y ~ trt * block", plots(trt=3, block=4, k=2), {}),
+        ("y ~ trt + block", plots(trt=3, block=4, k=2), {"block": False}),
+        ("y ~ a * b + a:plot", plots(a=2, plot=4, b=3), {"factor": "a"}),
+        ("y ~ a * b + a:plot", plots(a=2, plot=4, b=3), {"factor": "b"}),
+        ("y ~ kind + kind:gen + block", plots(kind=2, gen=3, block=4), {"factor": "kind"}),
+        ("y ~ gen * site + site:rep", plots(gen=3, site=3, rep=2), {"factor": "gen"}),
+        ("y ~ gen * Ort + Ort:rep", plots(gen=3, Ort=3, rep=2), {"factor": "gen", "block": "rep"}),
+        ("y ~ gen * Ort + Ort:rep", plots(gen=3, Ort=3, rep=2), {"at": {"Ort": "Ort0"}}),
+        (SPLIT, plots(block=4, a=3, b=3).iloc[3:], {"factor": "b"}),
+    ],
+)
+def test_ordinary_designs_raise_no_alarm(formula, data, roles):
+    assert quietly(formula, data, **roles) > 0
+
+
+@pytest.mark.filterwarnings("ignore::specres.SpecresWarning")
+@pytest.mark.parametrize(
+    "roles", [{"factor": "b", "at": {"a": "a0"}}, {"factor": "a", "at": {"b": "b0"}}]
+)
+def test_a_slice_of_a_split_plot_with_an_empty_cell(roles):
+    data = plots(8, {"block:a": 3}, block=4, a=3, b=3).query("not (a == 'a0' and b == 'b0')")
+    ((held, level),) = roles["at"].items()
+    wanted = data[data[held] == level].groupby(roles["factor"])["y"].mean()
+    found = sr.PairwiseComparisons(ols(SPLIT, data).fit(), **roles).groups["mean"]
+    assert_allclose(found.sort_index(), wanted)
