@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial import Polynomial
 
 from .._errors import SpecresError, check_alpha, check_choice, check_count, warn
 from .._levels import finite_numbers
@@ -100,7 +101,8 @@ class DoseResponse(Result):
             rows[LACK_OF_FIT] = trends.basis[:, self._degree :]
         self._table = errors.table(rows)
         curve = trends.curve(self._degree)
-        self._polynomial = curve.through(comparison.centred) + comparison.offset
+        self._scaled_params = (curve.through(comparison.centred) + comparison.offset).coef
+        self._domain = curve.domain
         squares = (comparison.centred @ trends.basis) ** 2
         has_effect = np.ptp(comparison.centred[~np.isnan(scale.values)]) > 4 * comparison.noise
         self._rsquared = squares[: self._degree].sum() / squares.sum() if has_effect else np.nan
@@ -120,6 +122,11 @@ class DoseResponse(Result):
         )
         own_notes = [*self._fit_notes(trends), *optimum_notes, *self._scale_notes()]
         self._freeze([*own_notes, *scale.notes, *comparison.notes, *errors.notes])
+
+    @property
+    def _polynomial(self) -> Polynomial:
+        # Not stored, since numpy 1.24.0 cannot pickle one.
+        return Polynomial(self._scaled_params, domain=self._domain)
 
     def _choose_degree(self, given: Any, trends: Trends, errors: DoseErrors) -> tuple[int, str]:
         if given is not None:

@@ -31,7 +31,8 @@ def plot_curve(
     figure, (ax,) = panels(ax, (6.2, 4.8))
     level, on = f"{100 * (1 - alpha):g}%", ~np.isnan(doses)
     x = band.index.to_numpy()
-    shade = ax.fill_between(x, band["ci_lower"], band["ci_upper"], color=BLUE, alpha=0.15, lw=0)
+    lower, upper = band[["ci_lower", "ci_upper"]].to_numpy().T
+    shade = ax.fill_between(x, lower, upper, color=BLUE, alpha=0.15, lw=0)
     (line,) = ax.plot(x, band["mean"].to_numpy(), color=BLUE)
     centre, margin = means["mean"].to_numpy(), np.nan_to_num(means["margin"].to_numpy())
     points = ax.errorbar(doses[on], centre[on], margin[on], fmt="o", color="black", lw=1, ms=5)

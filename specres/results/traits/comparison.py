@@ -231,13 +231,18 @@ class TraitComparison(Result):
         return values, notes
 
     def _original_table(self, traits: Array) -> Table:
-        (mean, lower, upper), _ = self._intervals({i: self._scales[i] for i in traits})
+        mean, step = np.full((2, *self._mean.shape), np.nan)
+        for i in traits:
+            points = self._mean[i] + np.outer([0, -0.5, 0.5], self._std_err[i])
+            values = self._scales[i].undo(points, self._tests[i, TEST_COLUMNS.index("mean")])[0]
+            mean[i], lower, upper = np.where(np.isfinite(values), values, np.nan)
+            step[i] = np.abs(upper - lower)
         names = [self._scales[i].original for i in traits]
         return Table(
             f"Back-transformed means, which are not arithmetic means. {self._key}.",
             self._wide(mean, traits, names),
             ".back_transformed()",
-            std_err=self._wide((upper - lower) / 4, traits, names),  # only sets the decimals
+            std_err=self._wide(step, traits, names),  # only sets the decimals
             letters=self._wide(self._short, traits, names),
         )
 
