@@ -1,6 +1,5 @@
 """False rejections and power of the pooled and the specific error, at a nominal 5%."""
 
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -81,26 +80,7 @@ def any_false_pair(trials=2000):
     return pd.DataFrame(found).T
 
 
-def replicated_checks(trials=2000):
-    """Five sites of two blocks; of six equal entries, two are sown three times in each block."""
-    entries = [0, 0, 0, 1, 1, 1, 2, 3, 4, 5]
-    plots = pd.MultiIndex.from_product([range(5), range(2), entries], names=["site", "rep", "trt"])
-    plots, rng, hits = plots.to_frame(index=False), np.random.default_rng(0), []
-    pairs = sr.Contrasts.versus(0, 1, name="checks") + sr.Contrasts.versus(2, 3, name="entries")
-    for _ in range(trials):
-        y = rng.normal(size=(5, 6))[plots["site"], plots["trt"]] + rng.normal(size=len(plots))
-        fit = ols("y ~ C(trt) * C(site) + C(site):C(rep)", plots.assign(y=y)).fit()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", sr.SpecresWarning)
-            result = sr.SpecificResidueANOVA(fit, pairs)
-        hits.append(
-            {e: result.summary_frame(error=e)["pvalue"] < 0.05 for e in ("pooled", "specific")}
-        )
-    return 100 * sum(map(pd.DataFrame, hits)) / trials
-
-
 if __name__ == "__main__":
     show("False rejections, % (Monte Carlo error 0.15 at 5%)", false_rejections(), 1)
     show("Power with equal variances, %", power_with_equal_variances(), 1)
-    show("Unequal plots within sites, % (error 0.5 at 5%)", replicated_checks(), 1)
     show("Any false pair, % (Monte Carlo error 0.5 at 5%)", any_false_pair(), 1)

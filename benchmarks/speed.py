@@ -63,6 +63,13 @@ def against_the_fit(name, missing, spread):
     return {"fit s": peer, "specres s": own, "ratio": own / peer, "process MB": peak}
 
 
+def fit_and_tukey():
+    data = trial(2000, 4, 0.02)
+    peer, _ = seconds(lambda: ols(BLOCKS, data).fit())
+    own, _ = seconds(lambda: pairs("tukey", sr.fit_trial(BLOCKS, data)))
+    return {"fit s": peer, "specres s": own, "ratio": own / peer}
+
+
 def against_tukeyhsd():
     data = trial(50, 4)
     fit = ols(BLOCKS, data).fit()
@@ -96,6 +103,7 @@ def cold(function, *arguments):
 def main():
     print(versions())
     show("Tukey, 50 treatments x 4 blocks", pd.DataFrame([cold(against_tukeyhsd)]))
+    show("fit_trial and Tukey, 2,000 x 4, 2% missing", pd.DataFrame([cold(fit_and_tukey)]))
     checks = ("normality_tests", "variance_tests", "AbsoluteResidualANOVA")
     show("9,999 draws", pd.DataFrame({name: cold(draws_on_potato, name) for name in checks}).T)
     for title, missing, spread, names in [

@@ -24,7 +24,7 @@ from .random_terms import (
     split_formula,
     split_outside_brackets,
 )
-from .spelling import canonical, column_of, quote_columns
+from .spelling import canonical, column_of, is_one_variable, quote_columns
 from .variables import Variables
 
 _EXAMPLE = '"y ~ C(trt) + C(block)"'
@@ -96,7 +96,7 @@ class FormulaReader:
         pieces = [piece.lstrip("+").strip() for piece in split_outside_brackets(left, "+")]
         codes = []
         for piece in pieces:
-            terms = [] if piece.isidentifier() else self._describe(f"{piece} ~ 1").lhs_termlist
+            terms = [] if is_one_variable(piece) else self._describe(f"{piece} ~ 1").lhs_termlist
             single = len(terms) == 1 and len(terms[0].factors) == 1
             if terms and not (single and canonical(terms[0].name()) == canonical(piece)):
                 raise SpecresError(

@@ -131,6 +131,10 @@ def unwrapped_code(code: str) -> str:
     return code if node is None else ast.unparse(node)
 
 
+def is_one_variable(code: str) -> bool:
+    return isinstance(parse(code), ast.Name | ast.Call)
+
+
 def is_wrapped_in_c(code: str) -> bool:
     return _calls(parse(code), "C")
 

@@ -27,7 +27,7 @@ class DoseErrors:
         self._estimator, self.notes = specific.estimator, specific.notes
         self.facts = (("Error of each trend", specific.description),)
         # Blocks absorb the variance of a single mean, so it has no specific error.
-        self._has_pooled_means = specific.has_blocks and comparison.pooled is not None
+        self._has_pooled_means = specific.has_blocks and comparison.has_pooled_error
         if self._has_pooled_means:
             self.notes += (
                 "The errors of the means, the constant and the band are pooled; those of the "

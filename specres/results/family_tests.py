@@ -13,10 +13,10 @@ import pandas as pd
 from .._typing import Array
 from ..model.comparison import Comparison
 from ..numerics.comparisons.multiplicity import f_sf
+from ..numerics.comparisons.rotation import rotation_pvalue
 from ..numerics.linear.compact import orthonormal_basis
 from ..numerics.linear.covariance import Covariance
 from ..numerics.linear.group_fits import GroupFits, centre_in_groups, group_fits
-from ..numerics.linear.rotation import rotation_pvalue
 from ..numerics.linear.specific import (
     BlockEstimates,
     IndependentMeans,

@@ -248,7 +248,7 @@ def mean_errors(comparison: Comparison, error: str) -> tuple[Array, Array, tuple
     if error == "pooled":
         return comparison.pooled_std_err(), comparison.pooled_mean_df(), ()
     specific, data = comparison.specific()
-    if specific.has_blocks and comparison.pooled is not None:
+    if specific.has_blocks and comparison.has_pooled_error:
         # Blocks absorb the variance of a single mean, so it has no specific error.
         note = "The standard errors of single means are pooled; those of pairs are specific."
         return comparison.pooled_std_err(), comparison.pooled_mean_df(), (note,)

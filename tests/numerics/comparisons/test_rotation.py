@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
+from specres.numerics.comparisons.rotation import rotation_pvalue
 from specres.numerics.distributions.quadratic_form import positive_probability
-from specres.numerics.linear.rotation import rotation_pvalue
 
 
 def pvalue(per_block):

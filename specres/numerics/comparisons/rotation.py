@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..distributions.quadratic_form import positive_probability
-from .specific import ratio
+from ..linear.specific import ratio
 
 
 def rotation_pvalue(estimates: Array, scores: Array, df: int) -> Array:
