@@ -1,6 +1,5 @@
 """False rejections and power of the pooled and the specific error, at a nominal 5%."""
 
-
 import numpy as np
 import pandas as pd
 from designs import BLOCKS, blocks, fitted, show, square

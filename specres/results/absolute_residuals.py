@@ -36,7 +36,7 @@ class AbsoluteResidualANOVA(Result):
 
     Parameters
     ----------
-    fit : statsmodels OLS results
+    fit : an ``ols`` or :func:`fit_trial` fit
     n_sim, rng
         As in :func:`normality_tests`.
 

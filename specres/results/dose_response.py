@@ -49,7 +49,7 @@ class DoseResponse(Result):
 
     Parameters
     ----------
-    fit : statsmodels OLS results, or a fit from :func:`fit_trial`
+    fit : an ``ols`` or :func:`fit_trial` fit
         With the doses as a factor, ``C(dose)``.
     factor, block, at
         As in :class:`SpecificResidueANOVA`.

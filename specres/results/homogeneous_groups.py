@@ -66,7 +66,7 @@ class HomogeneousGroups(Result):
 
     Parameters
     ----------
-    fit : statsmodels OLS results
+    fit : an ``ols`` or :func:`fit_trial` fit
     factor, block, at
         As in :class:`SpecificResidueANOVA`.
     method : {"orthogonal", "min-within", "scott-knott"}

@@ -104,7 +104,7 @@ def compare_methods(
 
     Parameters
     ----------
-    fit : statsmodels OLS results, or means by level
+    fit : an ``ols`` or :func:`fit_trial` fit, or means by level
         Means need `nobs`, and `mse` with `df_resid` or else `variances`, as in
         ``HomogeneousGroups.from_summary``.
     methods : list of str, optional

@@ -44,7 +44,7 @@ def normality_tests(
 
     Parameters
     ----------
-    fit : statsmodels OLS results, or samples
+    fit : an ``ols`` or :func:`fit_trial` fit, or samples
         One sample, or several (as more arguments, a list or a mapping), each centred on its mean.
     n_sim : int
         The most trials to simulate; the least exact p-value is ``1 / (1 + n_sim)``. Beyond 1,000

@@ -104,7 +104,7 @@ class PairwiseComparisons(Result):
 
     Parameters
     ----------
-    fit : statsmodels OLS results, or the result of fit_trial
+    fit : an ``ols`` or :func:`fit_trial` fit
     factor, block, at
         As in :class:`SpecificResidueANOVA`.
     method : str

@@ -60,7 +60,7 @@ class SimpleEffects(Result):
 
     Parameters
     ----------
-    fit : statsmodels OLS results, or the result of fit_trial
+    fit : an ``ols`` or :func:`fit_trial` fit
     factor : str
     by : str or list of str
         With a list, a slice is a combination of those factors' levels.

@@ -41,8 +41,7 @@ class SpecificResidueANOVA(Result):
 
     Parameters
     ----------
-    fit : statsmodels OLS results
-        From ``ols(formula, data).fit()``.
+    fit : an ``ols`` or :func:`fit_trial` fit
     contrasts : optional
         Weights, tested as typed: ``{name: {level: weight}}``, ``{name: [weights]}`` in the fit's
         level order, a DataFrame of levels x contrasts, a patsy ``ContrastMatrix`` or a

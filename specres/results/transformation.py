@@ -228,7 +228,7 @@ def suggest_transformation(
 
     Parameters
     ----------
-    fit : statsmodels OLS results
+    fit : an ``ols`` or :func:`fit_trial` fit
     factor, block, at, n_sim, rng
         As in :func:`variance_tests`.
     alpha : float

@@ -58,7 +58,7 @@ def variance_tests(
 
     Parameters
     ----------
-    fit : statsmodels OLS results, or samples
+    fit : an ``ols`` or :func:`fit_trial` fit, or samples
         Samples go as more arguments, a list, ``{name: values}`` or the columns of a DataFrame.
     factor, block, at
         As in :class:`SpecificResidueANOVA`; `factor` may also be a block.
