@@ -25,7 +25,7 @@ from ..numerics.linear.whitening import Whitener
 from .all_fixed import all_fixed
 from .base import Component, Estimates, Fitted, JointTest, Whitened
 from .linear import LinearModel, Solution, check_cells
-from .mixed_refusals import check_estimates, check_size, refusal
+from .mixed_refusals import check_estimates, check_size, most_estimates, refusal
 
 
 class MixedFit(Fitted):
@@ -90,6 +90,12 @@ class MixedFit(Fitted):
             "terms in an ols fit may differ from this one."
             for name in random
         )
+        most = most_estimates(len(self.components))
+        self.notes += tuple(
+            f"{term.name} has no F: Kenward-Roger tests are limited to {most:,} df in this model."
+            for term in self.layout.terms
+            if self.model.df(term) > most
+        )
         self.warnings = (
             f"The variance {listing(residual)} is estimated as zero, which no plot's can be: "
             "there are too few plots to tell it from the others, so tests are unreliable. "
@@ -109,9 +115,9 @@ class MixedFit(Fitted):
 
     def term_test(self, term: Term) -> JointTest:
         if term not in self._tests:
-            self._tests[term] = JointTest(0, 0.0, np.nan)
-            if df := self.model.df(term):
-                check_estimates(df, len(self.components))
+            df = self.model.df(term)
+            self._tests[term] = JointTest(df, np.nan if df else 0.0, np.nan)
+            if 0 < df <= most_estimates(len(self.components)):
                 solver = self.model.solver
                 effects = solver.effects(self.model.hypothesis(term).directions().T)
                 functions = ((solver.indicators.T @ solver.indicators) @ effects).T

@@ -42,9 +42,13 @@ def check_size(layout: Layout) -> None:
         )
 
 
+def most_estimates(components: int) -> int:
+    """Kenward-Roger holds a matrix of estimates x estimates for each variance, and two more."""
+    return int(np.sqrt(MAX_CELLS / (components + 2)))
+
+
 def check_estimates(count: int, components: int) -> None:
-    if (components + 2) * count**2 > MAX_CELLS:
-        most = int(np.sqrt(MAX_CELLS / (components + 2)))
+    if count > (most := most_estimates(components)):
         raise SpecresError(
             f"Kenward-Roger errors of {count:,} means are too large: with {components} variances "
             f"the limit is {most:,}. Fit the blocks as fixed terms, or fewer levels."

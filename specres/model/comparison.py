@@ -22,6 +22,8 @@ from ..numerics.linear.specific import Pairs, Weights
 from .specific import SpecificError
 from .strata import PooledError
 
+MAX_DENSE_LEVELS = 8000  # a matrix of levels x levels then takes 0.5 GB
+
 
 @dataclass(frozen=True)
 class TermTest:
@@ -68,7 +70,15 @@ class Comparison(ABC):
     @property
     def cov(self) -> Array:
         """levels x levels. With thousands of levels, prefer `covariance`."""
+        self.require_few_levels()
         return self.covariance.dense
+
+    def require_few_levels(self) -> None:
+        if len(self.levels) > MAX_DENSE_LEVELS:
+            raise SpecresError(
+                f"{self.levels.title} has {len(self.levels):,} levels, and contrasts are limited "
+                f"to {MAX_DENSE_LEVELS:,}. Fit the levels that the contrasts are about."
+            )
 
     @property
     def n_contrasts(self) -> int:
@@ -100,6 +110,7 @@ class Comparison(ABC):
     @property
     def whitener(self) -> Array:
         """A complete set of uncorrelated contrasts of variance 1."""
+        self.require_few_levels()
         return self.covariance.whitener
 
     def treatment_test(self) -> TermTest:

@@ -17,6 +17,8 @@ from .block_table import BlockTable
 from .question import Question
 from .roles import interacts
 
+_MAX_BLOCKS_BY_PLOTS = 1_000_000_000
+
 
 @dataclass(frozen=True)
 class SpecificError:
@@ -120,6 +122,11 @@ def _without_blocks(question: Question) -> SpecificError:
 
 
 def _clustered(question: Question, cluster: Array, title: str) -> SpecificError:
+    if (int(cluster.max()) + 1) * len(cluster) > _MAX_BLOCKS_BY_PLOTS:
+        raise NoSpecificError(
+            f"{cluster.max() + 1:,} blocks ({title}) are too many for a clustered error: the limit "
+            f"is {_MAX_BLOCKS_BY_PLOTS:,} for blocks x plots. Use error='pooled'."
+        )
     whitened = question.fitted.whitened(question.functions, cluster)
     estimator = ClusteredVariance(cluster, whitened.own, whitened.shared, whitened.loadings)
     residuals = whitened.residuals

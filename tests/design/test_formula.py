@@ -134,6 +134,16 @@ def test_thousands_of_levels_take_little_memory():
     assert_allclose(table.loc[["C(trt)", "Residual"], "sum_sq"].sum(), about_blocks)
 
 
+def test_questions_too_large_are_refused():
+    data = block_trial(9000, 2)
+    with pytest.raises(sr.SpecresError, match="9,000 levels, and contrasts are limited"):
+        sr.SpecificResidueANOVA(sr.fit_trial(BLOCKS, data))
+    fit = sr.fit_trial("y ~ C(trt) + (1 | block)", data)
+    assert "C(trt) has no F" in str(fit) and fit.summary()["F"].isna().all()
+    with pytest.raises(sr.SpecresError, match="9,000 means are too large"):
+        sr.HomogeneousGroups(fit)
+
+
 def test_a_model_too_large_is_refused_before_it_is_built():
     with pytest.raises(sr.SpecresError, match=r"too large.* in C\(trt\):C\(block\)"):
         sr.fit_trial("y ~ C(trt) * C(block)", block_trial(3000, 4))
