@@ -17,7 +17,7 @@ from .block_table import BlockTable
 from .question import Question
 from .roles import interacts
 
-_MAX_BLOCKS_BY_PLOTS = 1_000_000_000
+_MAX_BLOCKS_BY_PLOTS = 200_000_000
 
 
 @dataclass(frozen=True)

@@ -141,7 +141,7 @@ def test_questions_too_large_are_refused():
     fit = sr.fit_trial("y ~ C(trt) + (1 | block)", data)
     assert "C(trt) has no F" in str(fit) and fit.summary()["F"].isna().all()
     with pytest.raises(sr.SpecresError, match="9,000 means are too large"):
-        sr.HomogeneousGroups(fit)
+        sr.HomogeneousGroups(fit, method="min-within")
 
 
 def test_a_model_too_large_is_refused_before_it_is_built():

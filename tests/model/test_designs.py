@@ -8,10 +8,18 @@ from numpy.testing import assert_allclose
 from statsmodels.formula.api import ols
 
 import specres as sr
-from tests.trials import r_cases, r_roles, r_trial
+from tests.trials import block_fit, r_cases, r_roles, r_trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::specres.SpecresWarning")
 POOLED = [case for case in r_cases() if "pooled" in case]
+
+
+def test_many_pairs_have_the_specific_errors_of_single_contrasts():
+    fit = block_fit(36, 5, sd=np.arange(1, 37), missing=[0, 6, 7, 50])
+    pairs = sr.PairwiseComparisons(fit, error="specific", method="lsd").summary()[::20]
+    weights = {row.Index: {row.level1: 1, row.level2: -1} for row in pairs.itertuples()}
+    single = sr.SpecificResidueANOVA(fit, weights).summary_frame()
+    assert_allclose(pairs[["std_err", "df_denom"]], single[["std_err", "df_denom"]])
 
 
 def name(case):

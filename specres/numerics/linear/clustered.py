@@ -61,6 +61,10 @@ class ClusteredVariance(Estimator):
 
     def _bell_mccaffrey(self, weights: Weights, jointly: bool) -> Array:
         """`jointly` adds up the contrasts' G first, so that every basis of a subspace agrees."""
+        size = len(self._exact)
+        if isinstance(weights, Pairs) and weights.shape[1] <= max(size, 500):
+            weights = np.eye(size) @ weights
+        # Many pairs are read off products of levels x levels, one for every two blocks.
         pairwise = isinstance(weights, Pairs)
         adjusted = self._adjusted if pairwise else self._adjusted @ weights
 
