@@ -5,8 +5,8 @@ from __future__ import annotations
 import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import count
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from .._typing import Array
 from .limits import check_size
 
+ABOUT_SHEET = "About"  # where a plan keeps its formula and seed
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 
 
@@ -47,7 +48,8 @@ class Grid:
     """Rows x columns of codes into `cells`, so that each distinct cell is examined once.
 
     Code 0 is the empty cell. `sep` is None for a workbook. `blank_formulas` are the (row, column)
-    of empty cells that may hold a formula that was never calculated.
+    of empty cells that may hold a formula that was never calculated. `about` maps the first cell
+    of each row of a workbook's `ABOUT_SHEET` to the second.
     """
 
     codes: Array
@@ -57,6 +59,7 @@ class Grid:
     merges: tuple[Merge, ...] = ()
     blank_formulas: frozenset[tuple[int, int]] = frozenset()
     has_row_names: bool = False
+    about: Mapping[str, str] = field(default_factory=dict)
 
     def row(self, index: int) -> list[Cell]:
         return [self.cells[code] for code in self.codes[index]]

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from .._errors import SpecresError
+from .._errors import SpecresError, one_or_more, warn
 from .column import Column
 from .decimals import Decimals
 from .layout import find_layout
 from .melt import check_melt, melt_columns
+from .plan import factor_columns, stored_formula
 from .source import read_grid
 from .table import Names, Table
 
@@ -63,7 +64,9 @@ def read_trial(
     Returns
     -------
     DataFrame
-        One row per plot: numbers as int64 or float64, labels as text, NaN for missing.
+        One row per plot: numbers as int64 or float64, labels as text, NaN for missing. For a
+        workbook from :func:`save_plan`, ``attrs["formula"]`` is the plan's formula, and its
+        factors are read as `labels`.
 
     Raises
     ------
@@ -96,7 +99,17 @@ def read_trial(
     table = load_table(
         path, sheet=sheet, melt=melt, encoding=encoding, sep=sep, decimal=decimal, header=header
     )
-    return table.to_frame(numeric=numeric, labels=labels)
+    try:
+        formula = stored_formula(table.about, table.columns)
+    except SpecresError as error:
+        warn(str(error))
+        formula = None
+    if formula is None:
+        return table.to_frame(numeric=numeric, labels=labels)
+    named = [] if labels is None else one_or_more(labels)
+    data = table.to_frame(numeric=numeric, labels=named + factor_columns(formula, table.columns))
+    data.attrs["formula"] = formula
+    return data
 
 
 def load_table(
@@ -114,7 +127,8 @@ def load_table(
         raise SpecresError(f"decimal={decimal!r} is not known. Use decimal='.' or decimal=','.")
     melted_names = check_melt(melt)
     melted = melted_names is not None
-    layout = find_layout(read_grid(path, sheet, encoding, sep), header, two_way=melted)
+    grid = read_grid(path, sheet, encoding, sep)
+    layout = find_layout(grid, header, two_way=melted)
     if melted_names is None:
         columns = [
             Column.take(name, layout.grid, layout.rows, j, layout.merged.get(j))
@@ -123,4 +137,4 @@ def load_table(
     else:
         columns = melt_columns(layout, melted_names)
     decimals = Decimals(decimal, layout.grid.sep, columns)
-    return Table(tuple(columns), decimals, layout.header + 1, melted)
+    return Table(tuple(columns), decimals, layout.header + 1, melted, grid.about)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -23,11 +23,16 @@ class Table:
     decimals: Decimals
     header_row: int
     melted: bool
+    about: Mapping[str, str]
 
     @property
     def columns(self) -> list[str]:
         """The names that `to_frame` gives, after any melting."""
         return [column.name for column in self.contents]
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.contents[0].codes)
 
     def column(self, name: str) -> Column:
         (known,) = self._known(name)

@@ -1,4 +1,4 @@
-"""A plan as a workbook to fill in, and its formula back from the filled-in file."""
+"""A plan as a workbook to fill in."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import hashlib
 import io
 import numbers
 import os
-import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,20 +15,12 @@ import pandas as pd
 
 from .._errors import SpecresError, listing
 from .._levels import spell_level
-from .._reader.grid import tidy
-from .._reader.source import read_grid
-from ..design.spelling import quote_columns
+from .._reader.grid import ABOUT_SHEET, tidy
 from ..display.view import printable
 from .designs import DESIGNS, blocking_columns
 from .plans import check_plan
 
-PLAN_SHEET, ABOUT_SHEET = "Plan", "About"
-
-# A formula is run as code, so one from a file may hold only columns, operators and these calls.
-_COLUMN = r"""(?:[^\W\d]\w*|Q\((?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")\))"""
-_VARIABLE = rf"(?:{_COLUMN}|(?:C|(?:np\.)?(?:log|log10|sqrt))\({_COLUMN}(?: ?\+ ?[\d.]+)?\))"
-_OPERAND = rf"[( ]*(?:{_VARIABLE}|[01])[) ]*"
-_PLAIN_FORMULA = re.compile(rf"{_VARIABLE} *~{_OPERAND}(?:[-+*:/|]{_OPERAND})*")
+PLAN_SHEET = "Plan"
 
 
 def save_plan(plan: pd.DataFrame, path: str | os.PathLike[str]) -> None:
@@ -66,26 +57,6 @@ def save_plan(plan: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             f"The plan cannot be saved as {str(target)!r}: {error.strerror}. If the file is open "
             "in another program, close it."
         ) from None
-
-
-def stored_formula(path: str | os.PathLike[str], columns: Sequence[str]) -> str | None:
-    """The formula saved with a plan that has these columns; None if the file has none."""
-    try:
-        grid = read_grid(path, ABOUT_SHEET, None, None)
-    except SpecresError:
-        return None
-    rows = ([str(cell) for cell in grid.row(i)] for i in range(len(grid.codes)))
-    formula = next((row[1] for row in rows if len(row) > 1 and row[0] == "Formula"), "")
-    # What is checked must be what is run, and fitting quotes the names of odd columns.
-    quoted = quote_columns(formula, columns)
-    is_plain = _PLAIN_FORMULA.fullmatch(quoted) and quote_columns(quoted, columns) == quoted
-    if formula and not is_plain:
-        raise SpecresError(
-            f"The formula on the sheet {ABOUT_SHEET!r}, {formula!r}, is not run: one from a file "
-            "may hold only column names, C(), Q(), log(), sqrt() and random terms. If you trust "
-            "it, type it after the file's name."
-        )
-    return quoted or None
 
 
 def _workbook(plan: pd.DataFrame) -> bytes:

@@ -1,4 +1,5 @@
 import datetime
+import warnings
 
 import numpy as np
 import pytest
@@ -6,7 +7,6 @@ from openpyxl import Workbook, load_workbook
 from openpyxl.comments import Comment
 
 import specres as sr
-from specres.planning.workbook import stored_formula
 
 FACTORS = {"água": ["seco", "irrigado"], "dose N": [0, 2.5, 100]}
 
@@ -16,6 +16,10 @@ def saved(tmp_path):
     plan = sr.randomize(FACTORS, "split-plot", replicates=3, response="yield", rng=2**62 + 1)
     sr.save_plan(plan, tmp_path / "plan.xlsx")
     return plan, tmp_path / "plan.xlsx"
+
+
+def stored_formula(path):
+    return sr.read_trial(path).attrs.get("formula")
 
 
 def edit(path, change):
@@ -29,8 +33,18 @@ def test_a_filled_in_plan_reads_back_with_its_formula(saved):
     edit(path, lambda book: [book["Plan"].cell(i + 2, 5, i / 4) for i in range(18)])
     data = sr.read_trial(path)
     assert data.to_dict("list") == plan.assign(**{"yield": np.arange(18) / 4}).to_dict("list")
-    assert stored_formula(path, data.columns) == plan.attrs["formula"]
+    assert data.attrs["formula"] == plan.attrs["formula"]
     assert dict(load_workbook(path).worksheets[1].values)["Seed"] == str(2**62 + 1)
+
+
+def test_numbered_entries_and_named_checks_are_read_as_labels(tmp_path):
+    plan = sr.randomize(60, "augmented", replicates=3, checks=["NA", "Ouro"])
+    sr.save_plan(plan.assign(y=np.sin(plan["plot"])), tmp_path / "plan.xlsx")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", sr.SpecresWarning)
+        data = sr.read_trial(tmp_path / "plan.xlsx")
+    assert list(data["treatment"]) == list(map(str, plan["treatment"]))
+    assert sr.fit_trial(data.attrs["formula"], data).summary().loc["Residual", "df"] == 2
 
 
 def test_labels_stay_text(tmp_path):
@@ -54,7 +68,7 @@ def test_a_blank_plan_is_replaced(saved):
     edit(path, lambda book: None)
     sr.save_plan(sr.randomize([0.1 + 0.2, 1 / 3], replicates=2).assign(height=np.nan), path)
     sr.save_plan(sr.randomize(3, replicates=2), path)
-    assert stored_formula(path, []) == "y ~ C(treatment) + C(block)"
+    assert stored_formula(path) == "y ~ C(treatment) + C(block)"
 
 
 @pytest.mark.parametrize(
@@ -88,30 +102,30 @@ def test_data_saved_from_python_and_foreign_files_are_kept(saved):
     assert_kept(plan, path)
     Workbook().save(path)
     assert_kept(plan, path)
-    assert stored_formula(path, []) is None
     path.write_text("a,b\n1,2\n")
     assert_kept(plan, path)
-    assert stored_formula(path, []) is None
+    assert stored_formula(path) is None
 
 
 @pytest.mark.parametrize("name", ["it's", 'a "b"', "a\\b", "µ", "kg/ha (dry)", "2024", "class"])
 def test_any_name_gives_a_formula_that_is_trusted(tmp_path, name):
     plan = sr.randomize({name: 2, "n": 2}, "strip-plot", replicates=2, response=f"{name}!")
     sr.save_plan(plan, tmp_path / "plan.xlsx")
-    assert stored_formula(tmp_path / "plan.xlsx", plan.columns) == plan.attrs["formula"]
+    assert stored_formula(tmp_path / "plan.xlsx") == plan.attrs["formula"]
 
 
 def test_a_formula_in_a_file_may_be_edited_but_holds_no_code(saved):
     _, path = saved
     edited = "np.log(y + 0.5) ~ C(a)*C(b) + stand + (1 | block/a)"
     edit(path, lambda book: book["About"].cell(1, 2, edited))
-    assert stored_formula(path, []) == edited
+    assert stored_formula(path) == edited
     edit(path, lambda book: book["About"].cell(1, 2, "Grain yield ~ C(a)"))
-    assert stored_formula(path, ["Grain yield", "a"]) == "Q('Grain yield') ~ C(a)"
+    edit(path, lambda book: book["Plan"].cell(1, 5, "Grain yield"))
+    assert stored_formula(path) == "Q('Grain yield') ~ C(a)"
     for code in ["y ~ print(1)", "y ~ C(a.b)", "y ~ (a)(b)", "y ~ Q('a' + b)", "y ~ C(a[0])"]:
         edit(path, lambda book, code=code: book["About"].cell(1, 2, code))
-        with pytest.raises(sr.SpecresError, match="is not run"):
-            stored_formula(path, [])
+        with pytest.warns(sr.SpecresWarning, match="is not run"):
+            assert stored_formula(path) is None
 
 
 def test_bad_input(saved, tmp_path):

@@ -5,14 +5,16 @@ from __future__ import annotations
 import io
 import warnings
 import zipfile
+from dataclasses import replace
 
 from ..._errors import SpecresError
 from .. import limits
-from ..grid import Grid
+from ..grid import ABOUT_SHEET, Grid, tidy
 from .choice import choose_sheet
 from .sheet import Book
 
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+_ABOUT_ROWS = 50
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 
 
@@ -26,7 +28,8 @@ def read_workbook(data: bytes, sheet: str | int | None) -> Grid:
             # openpyxl warns about styles and extensions, which have no bearing on values.
             warnings.filterwarnings("ignore", module="openpyxl")
             book = _open(data)
-            return book.read(choose_sheet(book, sheet)).to_grid()
+            grid = book.read(choose_sheet(book, sheet)).to_grid()
+            return replace(grid, about=_about(book))
     except (SpecresError, MemoryError, ImportError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # damage surfaces as any error, or as a panic in calamine
@@ -34,6 +37,18 @@ def read_workbook(data: bytes, sheet: str | int | None) -> Grid:
             "The file is damaged or is not an .xlsx, .xls or .ods workbook. Open it in a "
             "spreadsheet program and save it again as xlsx or CSV."
         ) from error
+
+
+def _about(book: Book) -> dict[str, str]:
+    if ABOUT_SHEET not in book.names:
+        return {}
+    index = book.names.index(ABOUT_SHEET)
+    try:
+        book.check_size(index)
+        rows = book.read(index, _ABOUT_ROWS).rows.values()
+    except SpecresError:  # no plan's, and no reason to refuse the trial beside it
+        return {}
+    return {tidy(str(row[0])): tidy(str(row.get(1, ""))) for row in reversed(rows) if 0 in row}
 
 
 def _open(data: bytes) -> Book:

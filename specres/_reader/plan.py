@@ -1,0 +1,43 @@
+"""The formula that a plan's workbook carries on its second sheet."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+
+from .._errors import SpecresError
+from ..design.spelling import column_of, quote_columns
+from .grid import ABOUT_SHEET
+
+# A formula is run as code, so one from a file may hold only columns, operators and these calls.
+_COLUMN = r"""(?:[^\W\d]\w*|Q\((?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")\))"""
+_VARIABLE = rf"(?:{_COLUMN}|(?:C|(?:np\.)?(?:log|log10|sqrt))\({_COLUMN}(?: ?\+ ?[\d.]+)?\))"
+_OPERAND = rf"[( ]*(?:{_VARIABLE}|[01])[) ]*"
+_PLAIN_FORMULA = re.compile(
+    rf"{_VARIABLE}(?: *\+ *{_VARIABLE})* *~{_OPERAND}(?:[-+*:/|]{_OPERAND})*"
+)
+
+
+def is_plan(about: Mapping[str, str]) -> bool:
+    return bool(about.get("Formula")) and ("Design" in about or "Seed" in about)
+
+
+def stored_formula(about: Mapping[str, str], columns: Sequence[str]) -> str | None:
+    """The formula saved with a plan that has these columns; None if the file is no plan."""
+    if not is_plan(about):
+        return None
+    # What is checked must be what is run, and fitting quotes the names of odd columns.
+    quoted = quote_columns(about["Formula"], columns)
+    if not _PLAIN_FORMULA.fullmatch(quoted) or quote_columns(quoted, columns) != quoted:
+        raise SpecresError(
+            f"The formula on the sheet {ABOUT_SHEET!r}, {about['Formula']!r}, is not run: one "
+            "from a file may hold only column names, C(), Q(), log(), sqrt() and random terms. "
+            "If you trust it, type it yourself."
+        )
+    return quoted
+
+
+def factor_columns(formula: str, columns: Sequence[str]) -> list[str]:
+    """The columns that a stored formula wraps in C()."""
+    factors = {column_of(code) for code in re.findall(rf"\bC\({_COLUMN}\)", formula)}
+    return [name for name in columns if name in factors]
