@@ -1,27 +1,27 @@
-"""The command's flags, and messages reworded to name them."""
+"""The flags of an analysis."""
 
 from __future__ import annotations
 
 import argparse
-import ast
-import re
-import shlex
 
 from .._version import __version__
 from ..results.report.report import METHODS
-from .formula import MAX_CELLS, MAX_COLUMNS, STRING_LITERAL
 
 _DESCRIPTION = """\
 Analyse a designed experiment: analysis of variance, assumption checks, contrasts, means with
 letters, and discrepant treatments and blocks."""
-_EPILOG = f"""\
+_EPILOG = """\
 examples:
   specres trial.csv "yield ~ C(variety) + C(block)"
   specres trial.xlsx "Grain yield ~ C(Variety) + C(Rep)" --sheet 2024 --output report.html
   specres trial.csv "y ~ C(trt) + C(row) + C(col)" --block row --contrasts planned.csv
+  specres trial.csv "y ~ C(gen)*C(n) + C(block) + (1 | block:gen)" --output report.docx
   specres trial.csv "y ~ C(gen)*C(n) + C(block)/C(gen)" --factor n --at gen=Victory
+  specres trial.csv "height + yield ~ C(variety) + C(block)" --method min-within
   specres export.csv "y ~ C(gen) + C(rep)" --only site=Lavras --only year=2024
   specres table.csv "y ~ C(variety) + C(block)" --melt --method duncan
+  specres --plan trial.xlsx --treatments A B C D --replicates 4
+  specres trial.xlsx
 
 A contrasts file has the levels in its first column and a column of weights for each contrast.
 An empty cell is 0:
@@ -32,14 +32,14 @@ An empty cell is 0:
 
 A formula is Python code, and is run as such: use only formulas that you trust. The contents of
 files are never evaluated. Wrap treatment and block columns in C(); np.log(y) and the like work.
-
-Limits: 100 MB a file, {MAX_COLUMNS:,} parameters, {MAX_CELLS:,} plots x parameters."""
+Random terms are (1 | a), (1 | a:b) and (1 | a/b)."""
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="specres",
-        usage="specres FILE FORMULA [options]",
+        usage="specres FILE [FORMULA] [options]\n"
+        "       specres --plan FILE [options]    (see specres --plan --help)",
         description=_DESCRIPTION,
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -48,10 +48,23 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "file", metavar="FILE", help="a CSV, TSV, xlsx, xls or ods file, a row per plot"
     )
-    parser.add_argument("formula", metavar="FORMULA", help='such as "y ~ C(trt) + C(block)"')
+    # With nargs="?", argparse would miss a formula that follows a flag.
+    parser.add_argument(
+        "formula", metavar="FORMULA", help='such as "y ~ C(trt) + C(block)"; a plan has its own'
+    ).required = False
     parser.add_argument("--version", action="version", version=f"specres {__version__}")
     parser.add_argument(
-        "-o", "--output", metavar="FILE", help="also save the report, as .html, .xlsx or .txt"
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="also save the report, as .docx, .tex, .html, .xlsx or .txt",
+    )
+    parser.add_argument(
+        "--output-decimal",
+        default=".",
+        choices=(".", ","),
+        metavar="MARK",
+        help="the decimal mark of the report, '.' or ','",
     )
     add = parser.add_argument_group("analysis").add_argument
     add(
@@ -66,6 +79,14 @@ def build_parser() -> argparse.ArgumentParser:
     add("--contrasts", metavar="FILE", help="planned contrasts; see below")
     add("--method", metavar="NAME", help=f"a further method: {', '.join(METHODS)}")
     add("--control", metavar="LEVEL", help="the control, for --method dunnett")
+    add(
+        "--alternative",
+        default="two-sided",
+        metavar="SIDE",
+        help="'greater' or 'less' than the control (default: two-sided)",
+    )
+    add("--error", default="pooled", metavar="KIND", help="'pooled' (default) or 'specific'")
+    add("--variance-by", metavar="COLUMN", help="a residual variance for each of its levels")
     add("--alpha", type=float, default=0.05, help="the significance level (default: 0.05)")
     add = parser.add_argument_group(
         "reading FILE (found from its contents if omitted)"
@@ -83,31 +104,3 @@ def build_parser() -> argparse.ArgumentParser:
         "block and y, or the three names given",
     )
     return parser
-
-
-_FLAGS = "factor|block|at|contrasts|method|control|alpha|sheet|header|sep|decimal|encoding|melt"
-_VALUE = rf"{STRING_LITERAL}|\[[^\]]*\]|\([^)]*\)|\{{[^}}]*\}}|True|False|-?\d+(?:\.\d+)?"
-_ARGUMENT = re.compile(rf"(?<![\w'\"-])({_FLAGS}|labels)=({_VALUE})?")
-
-
-def as_flags(message: str) -> str:
-    """Turn the library's ``block='rep'`` into ``--block rep``."""
-
-    def flag(match: re.Match[str]) -> str:
-        name = match[1]
-        try:
-            value = ast.literal_eval(match[2]) if match[2] else True
-        except (ValueError, SyntaxError):
-            return match[0]
-        if name == "labels":
-            return f"C({value}) in the formula" if match[2] else "C() in the formula"
-        if isinstance(value, bool):
-            return f"--{name}" if value else f"--{name} none"
-        if isinstance(value, dict):
-            value = [f"{key}={level}" for key, level in value.items()]
-        words = [
-            shlex.quote(str(v)) for v in (value if isinstance(value, list | tuple) else [value])
-        ]
-        return f"--{name} " + (" " if name == "melt" else f" --{name} ").join(words)
-
-    return _ARGUMENT.sub(flag, message)

@@ -12,7 +12,6 @@ from .._errors import SpecresError
 from .._levels import spell_level
 from .._reader import load_table
 from ..design.spelling import column_of
-from .formula import fitted_name
 
 
 def _level(text: Any, values: pd.Series) -> Any:
@@ -44,7 +43,6 @@ def read_at(items: Sequence[str], data: pd.DataFrame) -> dict[str, Any]:
         name, equals, value = (part.strip() for part in item.partition("="))
         if not equals:
             raise SpecresError(f"--at {item!r} must be NAME=VALUE, as in --at gen=Victory.")
-        name = fitted_name(name, data)
         if name in at:
             raise SpecresError(f"--at names {name} twice. Run the command once for each value.")
         at[name] = _level(value, _values(data, name))

@@ -14,19 +14,6 @@ POTATO_ROW = "7 793.9257 113.4180 9.1171"
 FORMULA = "y ~ C(variety) + C(block)"
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    sr.datasets.load_potato().to_csv("potato.csv", index=False)
-
-    def call(*arguments):
-        status = main(arguments)
-        out, err = capsys.readouterr()
-        return status, " ".join(out.split()), err
-
-    return call
-
-
 def test_runs_as_a_module(run):
     command = [sys.executable, "-m", "specres", "potato.csv", FORMULA]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -128,8 +115,15 @@ def test_doubts_about_the_file_reach_the_report(run):
         (["potato.csv", "y ~ C(variety"], "cannot be read"),
         (["potato.csv", "y ~ C(variety) +"], "cannot be read"),
         (["potato.csv", "y ~ c(variety)"], "capital C"),
-        (["potato.csv", "y ~ factor(variety)"], "write C(variety)"),
-        (["potato.csv", "y ~ C(variety) + (1 | block)"], "no random terms"),
+        (["potato.csv", "y ~ factor(variety)"], "Write C(variety)"),
+        (["potato.csv", "y ~ as.factor(variety)"], "Write C(variety)"),
+        (["potato.csv", "y ~ C(variety) + (1 | blok)"], "Did you mean 'block'"),
+        (["potato.csv", "y ~ C(variety) + (y | block)"], "random slope"),
+        (["potato.csv", "Grain yield ~ C(variety)"], "columns are 'variety', 'block', 'y'"),
+        (["potato.csv", "y + hight ~ C(variety)"], "no column 'hight'"),
+        (["potato.csv", FORMULA, "--variance-by", "varity"], "Did you mean 'variety'"),
+        (["potato.csv", FORMULA, "--error", "specfic"], "Did you mean 'specific'"),
+        (["potato.csv", FORMULA, "--alternative", "less"], "--method dunnett and --control"),
         (["potato.csv", "y**2 ~ C(variety)"], "I(y**2)"),
         (["potato.csv", FORMULA, "--at", "block=1", "--at", "block=2"], "twice"),
         (["potato.csv", "C(variety)"], "one response"),
@@ -139,7 +133,7 @@ def test_doubts_about_the_file_reach_the_report(run):
         (["potato.csv", "variety ~ C(block)"], "row 2"),
         (["potato.csv", "y ~ C(y)"], "both the response and a factor"),
         (["potato.csv", "y ~ C(variety) * C(block)"], "no residual degrees of freedom"),
-        (["potato.csv", "np.log(y - 12) ~ C(variety)"], "undefined for"),
+        (["potato.csv", "np.log(y - 12) ~ C(variety)"], "undefined or not finite for"),
         (["potato.csv", "lg(y) ~ C(variety)"], "lg"),
         (["potato.csv", FORMULA, "--factor", "varity"], "Did you mean 'variety'"),
         (["potato.csv", FORMULA, "--method", "tuckey"], "Did you mean 'tukey'"),
@@ -178,10 +172,10 @@ def test_a_tilde_is_the_home_folder(run, tmp_path, monkeypatch):
 
 def test_a_measurement_mistaken_for_a_factor_is_refused(run):
     size = np.arange(20_000)
-    data = pd.DataFrame({"trt": size % 4, "height": size // 2, "plot": size, "y": np.sin(size)})
-    data.to_csv("big.csv", index=False)
-    assert "C(height) has 10,000 levels" in run("big.csv", "y ~ C(trt) + C(height)")[2]
-    assert "as many levels as plots" in run("big.csv", "y ~ C(trt) + C(plot)")[2]
+    data = pd.DataFrame({"trt": size % 4, "height": size // 2, "width": size % 7001, "plot": size})
+    data.assign(y=np.sin(size)).to_csv("big.csv", index=False)
+    assert "6,000" in run("big.csv", "y ~ C(trt) + C(height) + C(width)")[2]
+    assert "20,000 of them in C(plot)" in run("big.csv", "y ~ C(trt) + C(plot)")[2]
 
 
 @pytest.mark.parametrize(
@@ -227,8 +221,7 @@ def residual_row(formula, data):
 
 
 @pytest.fixture
-def with_covariate(run, monkeypatch):
-    monkeypatch.setattr("specres._cli.formula.MAX_COLUMNS", 20)
+def with_covariate(run):
     rng = np.random.default_rng(3)
     data = pd.DataFrame({"trt": np.arange(60) % 4, "x": rng.uniform(0, 10, 60)})
     data["y"] = rng.normal(size=60)
@@ -239,17 +232,19 @@ def with_covariate(run, monkeypatch):
 
 @pytest.mark.parametrize("term", ["C(x > 5)", "I(x > 5)", "C(np.where(x > 5, 'wet', 'dry'))"])
 def test_a_factor_cut_from_a_measurement_leaves_out_missing_values(run, with_covariate, term):
-    status, out, err = run("x.csv", f"y ~ C(trt) + {term}", "--factor", "trt")
+    status, out, _ = run("x.csv", f"y ~ C(trt) + {term}", "--factor", "trt")
     assert status == 0
     assert residual_row("y ~ C(trt) + C(x > 5)", with_covariate.dropna()) in out
-    assert "Left out 2 of the plots for lack of a value in 'x'" in err
+    assert "2 missing" in out
 
 
 def test_missing_values_that_the_formula_fills_are_kept(run, with_covariate):
     out = run("x.csv", "y ~ C(trt) + I(x.fillna(0) * np.pi)")[1]
     assert residual_row("y ~ C(trt) + x", with_covariate.fillna(0)) in out
     undefined = (with_covariate["x"] < 1).sum()
-    assert f"undefined for {undefined} plots" in run("x.csv", "y ~ C(trt) + np.sqrt(x - 1)")[2]
+    assert (
+        f"not finite for {undefined} of the plots" in run("x.csv", "y ~ C(trt) + np.sqrt(x - 1)")[2]
+    )
 
 
 @pytest.fixture

@@ -1,0 +1,190 @@
+"""Read, fit, analyse, save."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from .._errors import SpecresError, check_alpha, check_choice, listing, warn
+from .._reader import Table, load_table
+from .._reader.plan import is_plan, stored_formula
+from .._reader.source import read_grid
+from ..design.grid import Grid
+from ..design.layout import Layout
+from ..design.spelling import variables_in
+from ..display.document import Document, check_output
+from ..display.view import View
+from ..fitting.fit import fit_layout
+from ..model.roles import assign_roles
+from ..numerics.comparisons.partitions import GROUPING_METHODS
+from ..results.base import Result
+from ..results.homogeneous_groups import check_grouping
+from ..results.pairwise import check_alternative, check_control
+from ..results.report.report import METHODS, analyze
+from ..results.specific_residue import ERRORS
+from ..results.traits.comparison import TraitComparison
+from ..results.traits.findings import Request
+from ..results.traits.survey import Survey
+from .arguments import build_parser
+from .formula import FileFormula
+from .levels import keyed_by_level, read_at, read_level, read_weights
+from .messages import as_flags, doubts_among, printed_warnings
+from .selection import select_rows
+
+
+def run_analysis(words: Sequence[str]) -> str:
+    """The report as text, after saving it if that was asked."""
+    parser = build_parser()
+    arguments = parser.parse_args(words)
+    _check_flags(arguments)
+    with printed_warnings() as caught:
+        table = _load(arguments)
+        if arguments.formula is None and not is_plan(table.about):
+            parser.error('FORMULA is required, such as "y ~ C(trt) + C(block)"; FILE is no plan')
+        formula = _read_formula(arguments, table)
+        # A doubt about the file belongs in the report that is handed in.
+        of_reading = doubts_among(caught)
+    several = len(formula.responses) > 1
+    reword = partial(as_flags, traits=formula.left if several else None)
+    with printed_warnings(reword):
+        result = (_compare_traits if several else _analyze)(arguments, formula)
+        document = _document(result, arguments, of_reading, reword)
+        if arguments.output:
+            document.save(arguments.output)
+            print(f"specres: saved {arguments.output}", file=sys.stderr)
+        return document.text(None)
+
+
+def _check_flags(arguments: argparse.Namespace) -> None:
+    """Refuse what is wrong whatever the file holds, before it is read."""
+    check_alpha(arguments.alpha)
+    check_choice("error", arguments.error, ERRORS)
+    if arguments.method is not None:
+        check_choice("method", arguments.method, METHODS)
+    if arguments.method in GROUPING_METHODS:
+        check_grouping(arguments.method, arguments.error)
+    check_control(arguments.method, arguments.control)
+    check_alternative(arguments.alternative, arguments.control, arguments.alpha)
+    if arguments.output is not None:
+        _check_nothing_lost(arguments.output, [arguments.file, arguments.contrasts])
+        check_output(arguments.output)
+
+
+def _check_nothing_lost(output: str, inputs: Sequence[str | None]) -> None:
+    target = os.path.expanduser(output)
+    if not os.path.isfile(target):
+        return
+    for path in filter(None, inputs):
+        source = os.path.expanduser(path)
+        if os.path.exists(source) and os.path.samefile(source, target):
+            raise SpecresError(f"--output would overwrite the input {path!r}. Choose another name.")
+    if target.lower().endswith(".xlsx") and _holds_plan(target):
+        raise SpecresError(f"--output would overwrite the plan {output!r}. Choose another name.")
+
+
+def _holds_plan(path: str) -> bool:
+    try:
+        return is_plan(read_grid(path, 0, None, None).about)
+    except SpecresError:
+        return False
+
+
+def _load(arguments: argparse.Namespace) -> Table:
+    melt = None if arguments.melt is None else arguments.melt or True
+    layout = {
+        key: getattr(arguments, key) for key in ("sheet", "encoding", "sep", "decimal", "header")
+    }
+    return select_rows(load_table(arguments.file, melt=melt, **layout), arguments.only or [])
+
+
+def _read_formula(arguments: argparse.Namespace, table: Table) -> FileFormula:
+    if arguments.formula is not None:
+        return FileFormula(table, arguments.formula, arguments.variance_by)
+    stored = str(stored_formula(table.about, table.columns))
+    print(f"specres: the plan's formula is {stored}", file=sys.stderr)
+    formula = FileFormula(table, stored, arguments.variance_by)
+    columns = [name for code in formula.responses for name in variables_in(code)]
+    if all(name in table.columns and table.column(name).is_empty.all() for name in columns):
+        raise SpecresError(
+            f"The plan has no values in {listing(columns)} yet. Fill them in and save it. For "
+            "other columns, type the formula after the file's name, with them before the ~."
+        )
+    return formula
+
+
+def _analyze(arguments: argparse.Namespace, formula: FileFormula) -> Result:
+    layout = formula.layout(formula.responses[0])
+    options = _options(arguments, formula, layout)
+    if (options.pop("error"), options.pop("alternative")) != ("pooled", "two-sided"):
+        raise SpecresError("--error and --alternative take several responses.")
+    return analyze(fit_layout(layout), **options)
+
+
+def _compare_traits(arguments: argparse.Namespace, formula: FileFormula) -> Result:
+    if arguments.contrasts is not None:
+        raise SpecresError("--contrasts takes one response. Run the command once for each trait.")
+    options = _options(arguments, formula, formula.design)
+    options["method"] = arguments.method or "tukey"
+    request = Request(**options)
+    survey = Survey(formula, request)
+    for message in survey.doubts:
+        warn(message)
+    return TraitComparison(survey, request)
+
+
+def _options(arguments: argparse.Namespace, formula: FileFormula, layout: Layout) -> dict[str, Any]:
+    """The flags as arguments, with levels that arrived as text matched to the data's."""
+    data = formula.data
+    no_block = str(arguments.block).lower() in ("none", "false") and arguments.block not in data
+    roles: dict[str, Any] = {
+        "factor": arguments.factor,
+        "block": False if arguments.block and no_block else arguments.block,
+        "at": read_at(arguments.at or [], data),
+    }
+    as_typed = ("method", "alpha", "error", "alternative", "control")
+    options = roles | {key: getattr(arguments, key) for key in as_typed}
+    if arguments.contrasts is None and arguments.control is None:
+        return options
+    weights = None
+    if arguments.contrasts is not None:
+        weights = read_weights(arguments.contrasts, len(arguments.factor or [None]))
+    compared = assign_roles(
+        Grid(layout),
+        **roles,
+        suits=lambda factor: weights is not None and factor.column == weights.columns[0],
+    ).compared
+    factors = [factor.column for factor in compared]
+    options["factor"] = [factor.name for factor in compared]
+    if weights is not None:
+        options["contrasts"] = keyed_by_level(weights, data, factors)
+    if arguments.control is not None:
+        options["control"] = read_level(arguments.control, data, factors)
+    return options
+
+
+def _document(
+    result: Result,
+    arguments: argparse.Namespace,
+    doubts: Sequence[str],
+    reword: Callable[[str], str],
+) -> Document:
+    """The result under the file's name and the doubts on reading it, with its advice reworded."""
+
+    def reworded(view: View) -> View:
+        notes, sentences = (tuple(map(reword, texts)) for texts in (view.notes, view.sentences))
+        return replace(view, notes=notes, sentences=sentences)
+
+    source = os.path.basename(arguments.file)
+    if arguments.only:
+        source += f", only {', '.join(arguments.only)}"
+    document = result._document()
+    first, *rest = document._parts
+    facts, notes = (("File", source), *first.view.facts), (*doubts, *first.view.notes)
+    first = replace(first, view=replace(first.view, facts=facts, notes=notes))
+    parts = [replace(part, view=reworded(part.view)) for part in (first, *rest)]
+    return Document(document._title, parts, arguments.output_decimal)
