@@ -49,7 +49,7 @@ def test_from_plan_to_report(run, design, flags, treatments, options):
 
 
 def test_several_traits_and_a_map(run, tmp_path):
-    assert run(*SMALL, "--response", "yield", "Höhe (cm)", "--map", "field.pdf")[0] == 0
+    assert run(*SMALL, "--response", "yield", "Höhe (cm)", "µg", "--map", "field.pdf")[0] == 0
     assert (tmp_path / "field.pdf").read_bytes().startswith(b"%PDF")
     fill_in("p.xlsx", "Höhe (cm)")
     assert "Not analysed: 'yield'" in run("p.xlsx")[1]
