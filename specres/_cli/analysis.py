@@ -30,7 +30,7 @@ from ..results.specific_residue import ERRORS
 from ..results.traits.comparison import TraitComparison
 from ..results.traits.findings import Request
 from ..results.traits.survey import Survey
-from .arguments import build_parser
+from .arguments import build_parser, parse
 from .formula import FileFormula
 from .levels import keyed_by_level, read_at, read_level, read_weights
 from .messages import as_flags, doubts_among, printed_warnings
@@ -40,7 +40,7 @@ from .selection import select_rows
 def run_analysis(words: Sequence[str]) -> str:
     """The report as text, after saving it if that was asked."""
     parser = build_parser()
-    arguments = parser.parse_args(words)
+    arguments = parse(parser, words)
     _check_flags(arguments)
     with printed_warnings() as caught:
         table = _load(arguments)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Sequence
+from typing import Any
 
 from .._version import __version__
 from ..results.report.report import METHODS
@@ -104,3 +106,16 @@ def build_parser() -> argparse.ArgumentParser:
         "block and y, or the three names given",
     )
     return parser
+
+
+def parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Namespace:
+    """Under an ASCII locale, take names and labels for UTF-8. Paths must keep their bytes."""
+
+    def decoded(value: Any) -> Any:
+        if isinstance(value, str):
+            return value.encode(errors="surrogateescape").decode(errors="replace")
+        return list(map(decoded, value)) if isinstance(value, list) else value
+
+    given = vars(parser.parse_args(words))
+    paths = ("file", "contrasts", "output", "plan", "map")
+    return argparse.Namespace(**{k: v if k in paths else decoded(v) for k, v in given.items()})

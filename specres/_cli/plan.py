@@ -18,6 +18,7 @@ from .._reader.grid import tidy
 from ..design.random_terms import split_outside_brackets
 from ..planning import plot_plan, randomize, save_plan
 from ..planning.designs import DESIGNS, _spelled
+from .arguments import parse
 from .messages import printed_warnings, quoted
 
 _MAP_SUFFIXES = (".pdf", ".png", ".svg")
@@ -71,7 +72,7 @@ def _build_parser() -> argparse.ArgumentParser:
 def run_plan(words: Sequence[str]) -> str:
     """What was written, in a few lines."""
     asks_help = {"-h", "--help"}.intersection(words)  # argparse would first ask for --plan's FILE
-    arguments = _build_parser().parse_args(["--help"] if asks_help else words)
+    arguments = parse(_build_parser(), ["--help"] if asks_help else words)
     if arguments.seed is None and os.path.exists(os.path.expanduser(arguments.plan)):
         raise SpecresError(
             f"{arguments.plan!r} exists, and its layout may be in the field already. Choose "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from itertools import compress
 
 import numpy as np
@@ -120,10 +121,13 @@ def _text(column: Column) -> Array:
     texts = [str(cell) for cell in column.cells]
     spellings: dict[str, str] = {}
     for text in texts:
-        if (first := spellings.setdefault(text.casefold(), text)) != text:
+        plain = unicodedata.normalize("NFKC", text).casefold()
+        if (first := spellings.setdefault(plain.rstrip(".,;") or plain, text)) != text:
+            in_case = first.casefold() == text.casefold()
+            how = "case" if in_case else "a final stop or the form of its letters"
             warn(
                 f"{column.locate(np.array([other == text for other in texts]))}, which differs "
-                f"from {first!r} only in case. They are kept apart; if they are one level, spell "
+                f"from {first!r} only in {how}. They are kept apart; if they are one level, spell "
                 "them alike."
             )
             break

@@ -285,3 +285,9 @@ def test_only_names_what_there_is_and_what_it_may_have_missed(run, export):
     err = run("export.csv", BLOCKS, "--only", "local=Lavras")[2]
     assert "'LAVRAS' in row 3" in err
     assert "nothing in row 4" in err
+
+
+def test_accents_typed_under_an_ascii_locale(run):
+    sr.datasets.load_potato().rename(columns={"y": "Höhe"}).to_csv("de.csv", index=False)
+    formula = "Höhe ~ C(variety) + C(block)".encode().decode("ascii", "surrogateescape")
+    assert POTATO_ROW in run("de.csv", formula)[1]

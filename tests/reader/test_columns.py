@@ -179,3 +179,10 @@ def test_result_fits_directly(text_file):
     fit = ols("y ~ C(trt) + C(b)", data).fit()
     assert fit.nobs == 5
     assert_allclose(fit.params["C(trt)[T.NA]"], -4)
+
+
+@pytest.mark.parametrize("twin", ["Kiel.", "\N{FULLWIDTH LATIN CAPITAL LETTER K}iel"])
+def test_labels_that_are_nearly_alike_are_kept_apart_with_a_warning(tmp_path, twin):
+    (tmp_path / "t.csv").write_text(f"site,y\nKiel,1\nUlm,2\n{twin},3\n", encoding="utf-8")
+    with pytest.warns(SpecresWarning, match="row 4.*differs from 'Kiel' only in"):
+        assert read_trial(tmp_path / "t.csv")["site"].nunique() == 3
