@@ -120,14 +120,18 @@ def _read_formula(arguments: argparse.Namespace, table: Table) -> FileFormula:
 def _analyze(arguments: argparse.Namespace, formula: FileFormula) -> Result:
     layout = formula.layout(formula.responses[0])
     options = _options(arguments, formula, layout)
+    # analyze compares means by the pooled error, on both sides.
     if (options.pop("error"), options.pop("alternative")) != ("pooled", "two-sided"):
-        raise SpecresError("--error and --alternative take several responses.")
+        return _compare_traits(arguments, formula)
     return analyze(fit_layout(layout), **options)
 
 
 def _compare_traits(arguments: argparse.Namespace, formula: FileFormula) -> Result:
     if arguments.contrasts is not None:
-        raise SpecresError("--contrasts takes one response. Run the command once for each trait.")
+        raise SpecresError(
+            "--contrasts takes one response, without --error or --alternative: it shows both "
+            "errors. Run the command once for each trait."
+        )
     options = _options(arguments, formula, formula.design)
     options["method"] = arguments.method or "tukey"
     request = Request(**options)

@@ -109,3 +109,19 @@ def test_word_latex_and_the_decimal_comma(run, tmp_path):
     assert run("potato.csv", formula, "-o", "r.tex")[0] == 0
     assert "9.12" in (tmp_path / "r.tex").read_text(encoding="utf-8")
     assert (tmp_path / "r-figure-1.pdf").exists()
+
+
+@pytest.mark.parametrize("left", ["y", "y + log(y)"])
+def test_specific_errors_and_one_side(run, left):
+    """With two treatments in blocks, the specific test is the paired t."""
+    formula = f"{left} ~ C(variety) + C(block)"
+    wide = sr.datasets.load_potato().pivot(index="block", columns="variety", values="y")
+    test = stats.ttest_rel(wide["Huinkul"], wide["Kennebec"], alternative="greater")
+    flags = ["--only", "variety=Huinkul", "--only", "variety=Kennebec", "--error", "specific"]
+    flags += ["--method", "dunnett", "--control", "Kennebec", "--alpha", f"{1.5 * test.pvalue}"]
+    marked = {}
+    for side in ("greater", "less", "two-sided"):
+        status, out, _ = run("potato.csv", formula, *flags, "--alternative", side)
+        assert (status, "specific" in out, f"{test.statistic**2:.4f}" in out) == (0, True, True)
+        marked[side] = bool(re.search(r"Huinkul [\d. ]+\*", out))
+    assert marked == {"greater": True, "less": False, "two-sided": False}
