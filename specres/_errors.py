@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import inspect
 import numbers
 import os
+import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence, ValuesView
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parent) + os.sep
+_said: ContextVar[dict[str, str] | None] = ContextVar("said", default=None)
 
 
 class SpecresError(ValueError):
@@ -37,7 +41,24 @@ def caller_frame() -> tuple[FrameType | None, int]:
 
 def warn(message: str) -> None:
     """Issue a SpecresWarning that points at the caller's line, not at ours."""
+    if (said := _said.get()) is not None:
+        # Doubts about several factors that end in the same call are one doubt.
+        key = (re.findall(r'fit_trial\(".*", data', message) or [message])[0]
+        if key in said:
+            return
+        said[key] = message
     warnings.warn(message, SpecresWarning, stacklevel=caller_frame()[1])
+
+
+@contextlib.contextmanager
+def warning_once() -> Iterator[ValuesView[str]]:
+    """Each warning is issued once inside this block. Gives the messages so far."""
+    said: dict[str, str] = {}
+    token = _said.set(said)
+    try:
+        yield said.values()
+    finally:
+        _said.reset(token)
 
 
 def listing(values: Iterable[Any], limit: int = 12) -> str:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .._errors import SpecresError, check_alpha, check_choice, listing, warn
+from .._errors import SpecresError, listing, warn
 from .._reader import Table, load_table
 from .._reader.plan import is_plan, stored_formula
 from .._reader.source import read_grid
@@ -21,12 +21,9 @@ from ..display.document import Document, check_output
 from ..display.view import View
 from ..fitting.fit import fit_layout
 from ..model.roles import assign_roles
-from ..numerics.comparisons.partitions import GROUPING_METHODS
 from ..results.base import Result
-from ..results.homogeneous_groups import check_grouping
-from ..results.pairwise import check_alternative, check_control
-from ..results.report.report import METHODS, analyze
-from ..results.specific_residue import ERRORS
+from ..results.report.options import Options
+from ..results.report.report import analyze
 from ..results.traits.comparison import TraitComparison
 from ..results.traits.findings import Request
 from ..results.traits.survey import Survey
@@ -62,14 +59,9 @@ def run_analysis(words: Sequence[str]) -> str:
 
 def _check_flags(arguments: argparse.Namespace) -> None:
     """Refuse what is wrong whatever the file holds, before it is read."""
-    check_alpha(arguments.alpha)
-    check_choice("error", arguments.error, ERRORS)
-    if arguments.method is not None:
-        check_choice("method", arguments.method, METHODS)
-    if arguments.method in GROUPING_METHODS:
-        check_grouping(arguments.method, arguments.error)
-    check_control(arguments.method, arguments.control)
-    check_alternative(arguments.alternative, arguments.control, arguments.alpha)
+    Options(
+        arguments.method, arguments.control, arguments.alternative, arguments.error, arguments.alpha
+    )
     if arguments.output is not None:
         _check_nothing_lost(arguments.output, [arguments.file, arguments.contrasts])
         check_output(arguments.output)
@@ -119,19 +111,12 @@ def _read_formula(arguments: argparse.Namespace, table: Table) -> FileFormula:
 
 def _analyze(arguments: argparse.Namespace, formula: FileFormula) -> Result:
     layout = formula.layout(formula.responses[0])
-    options = _options(arguments, formula, layout)
-    # analyze compares means by the pooled error, on both sides.
-    if (options.pop("error"), options.pop("alternative")) != ("pooled", "two-sided"):
-        return _compare_traits(arguments, formula)
-    return analyze(fit_layout(layout), **options)
+    return analyze(fit_layout(layout), **_options(arguments, formula, layout))
 
 
 def _compare_traits(arguments: argparse.Namespace, formula: FileFormula) -> Result:
     if arguments.contrasts is not None:
-        raise SpecresError(
-            "--contrasts takes one response, without --error or --alternative: it shows both "
-            "errors. Run the command once for each trait."
-        )
+        raise SpecresError("--contrasts takes one response. Run the command once for each trait.")
     options = _options(arguments, formula, formula.design)
     options["method"] = arguments.method or "tukey"
     request = Request(**options)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._version import __version__
-from ..results.report.report import METHODS
+from ..results.report.options import METHODS
 
 _DESCRIPTION = """\
 Analyse a designed experiment: analysis of variance, assumption checks, contrasts, means with

@@ -23,6 +23,9 @@ _FLAGS = (
 _VALUE = rf"{STRING_LITERAL}|\[[^\]]*\]|\([^)]*\)|\{{[^}}]*\}}|True|False|-?\d+(?:\.\d+)?"
 _CALL = rf"fit_trial\((?P<formula>{STRING_LITERAL}), data(?:, variance_by=(?P<by>{_VALUE}))?\)"
 _ARGUMENT = rf"(?<![\w'\"-])(?P<name>{_FLAGS}|labels|numeric)=(?P<value>{_VALUE})?"
+_VARIANCE_GROUPS = re.compile(
+    rf"fit_trial\(({STRING_LITERAL}), data\.assign\(.*\), (variance_by={STRING_LITERAL})\)"
+)
 _PHRASES = {
     " compare_traits takes the same terms.": "",
     "variance_by= in fit_trial": "--variance-by",
@@ -55,7 +58,8 @@ def as_flags(message: str, traits: str | None = None) -> str:
         option = f" {_flag('variance_by', by)}" if match["by"] else ""
         return f"the formula {quoted(formula)}{option}"
 
-    return _ADVICE.sub(reword, message)
+    column = r"add a column that holds these groups, and use fit_trial(\1, data, \2)"
+    return _ADVICE.sub(reword, _VARIANCE_GROUPS.sub(column, message))
 
 
 def _flag(name: str, value: Any) -> str:

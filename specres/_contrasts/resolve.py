@@ -37,6 +37,8 @@ class Plan:
 
 
 def resolve(contrasts: Any, comparison: Comparison, families: Any = None) -> Plan:
+    if isinstance(contrasts, Plan):
+        return contrasts
     comparison.require_few_levels()
     plan = _from_formula(comparison) if contrasts is None else _read(contrasts, comparison.levels)
     check_weights(plan.names, plan.weights)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import keyword
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from dataclasses import dataclass
 import patsy
 
 from .._errors import SpecresError
-from .spelling import STRING_LITERAL, canonical, column_of
+from .spelling import STRING_LITERAL, canonical, column_of, is_python_name
 
 Grouping = tuple[str, ...]  # the code of each variable whose combinations are a term's levels
 
@@ -101,7 +100,7 @@ def _expand(term: str, groups: str) -> list[Grouping]:
 
 
 def spell_column(column: str) -> str:
-    return column if column.isidentifier() and not keyword.iskeyword(column) else f"Q({column!r})"
+    return column if is_python_name(column) else f"Q({column!r})"
 
 
 def spell_formula(left: str, fixed: Iterable[str], random: Iterable[Sequence[str]]) -> str:
@@ -115,7 +114,7 @@ def spell_formula(left: str, fixed: Iterable[str], random: Iterable[Sequence[str
     return f"{left} ~ {' + '.join(dict.fromkeys(terms))}"
 
 
-def spell_call(formula: str, variance_by: str | None = None) -> str:
+def spell_call(formula: str, variance_by: str | None = None, data: str = "data") -> str:
     """The call that a message advises. The command finds the formula in it."""
 
     def single_quoted(match: re.Match[str]) -> str:
@@ -123,4 +122,4 @@ def spell_call(formula: str, variance_by: str | None = None) -> str:
 
     text = re.sub(STRING_LITERAL, single_quoted, formula).replace("\\", "\\\\").replace('"', '\\"')
     option = "" if variance_by is None else f", variance_by={variance_by!r}"
-    return f'fit_trial("{text}", data{option})'
+    return f'fit_trial("{text}", {data}{option})'

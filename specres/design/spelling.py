@@ -98,12 +98,18 @@ def variables_in(code: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(n for n in names if n is not None and n not in ("np", "numpy")))
 
 
+def is_python_name(name: str) -> bool:
+    """Python reads µ or º in a name as another letter."""
+    is_stable = unicodedata.normalize("NFKC", name) == name
+    return name.isidentifier() and not keyword.iskeyword(name) and is_stable
+
+
 def quote_columns(formula: str, columns: Sequence[str]) -> str:
     """Wrap the names that are not Python names, such as yield or Grain yield, in Q()."""
 
     def needs_quotes(name: str) -> bool:
         if name.isidentifier():
-            return keyword.iskeyword(name)
+            return not is_python_name(name)
         # A heading such as "N*K", beside columns N and K, must not capture the interaction.
         words = set(re.findall(r"[^\W\d]\w*", name))
         is_expression = bool(re.search(r"[~+*:/(-]", name)) and words <= {*columns, *_FUNCTIONS}

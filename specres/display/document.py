@@ -66,11 +66,13 @@ class Document:
         try:
             from . import figures
             from .plots.canvas import to_png
+            from .plots.fonts import one_warning
         except ImportError as error:
             name, view, _ = drawn[0]
             return [(name, replace(view, notes=(*view.notes, str(error))), []), *drawn[1:]]
-        for part, (_, _, images) in zip(self._parts, drawn, strict=True):
-            for plot in part.plots:
+        plots = zip(self._parts, drawn, strict=True)
+        with one_warning():
+            for plot, images in ((plot, each[2]) for part, each in plots for plot in part.plots):
                 draw = partial(figures.with_commas, plot, self._write) if self._write else plot
                 with contextlib.suppress(SpecresError):  # this result has nothing to draw
                     images.append(figures.for_print(draw, kind) if kind else to_png(draw))

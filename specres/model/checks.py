@@ -53,8 +53,8 @@ class Checks:
         return source if isinstance(source, cls) else cls(source, n_sim, rng, **options)
 
     @classmethod
-    def for_all(cls, source: Any, n_sim: int, rng: Seed, alpha: float) -> Checks:
-        checks = cls(source, n_sim, rng, alpha=alpha, reused=True)
+    def for_all(cls, source: Any, n_sim: int, rng: Seed, alpha: float, **options: Any) -> Checks:
+        checks = cls(source, n_sim, rng, alpha=alpha, reused=True, **options)
         for name in ("normality", "variances", "absolute"):
             with contextlib.suppress(SpecresError):  # raised again for the result that needs it
                 getattr(checks, name)

@@ -33,6 +33,7 @@ class ControlTable:
     within: dict[Term, JointTest]  # each term, on the factorial's cells alone
     added: dict[str, JointTest]
     note: str
+    factors: tuple[Factor, ...]
 
 
 def control_table(fitted: Fitted, blocks: Collection[Factor]) -> ControlTable | None:
@@ -98,7 +99,7 @@ def _table(
         f"{' x '.join(factor.column for factor in cells)} is a factorial with additional "
         f"controls: {listing(controls, 6)}. Its terms are tested within the factorial."
     )
-    return ControlTable(within, added, note)
+    return ControlTable(within, added, note, tuple(cells))
 
 
 def _differences(size: int) -> Array:

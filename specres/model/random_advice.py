@@ -12,6 +12,13 @@ from ..design.random_terms import spell_call, spell_formula
 def random_call(
     grid: Grid, units: Collection[Factor], added: Iterable[Iterable[Factor]] = ()
 ) -> str:
+    by = grid.layout.variance_by
+    return spell_call(random_formula(grid, units, added), by.column if by else None)
+
+
+def random_formula(
+    grid: Grid, units: Collection[Factor], added: Iterable[Iterable[Factor]] = ()
+) -> str:
     """Terms that join one of `units` to another factor become random, as do the `added` ones."""
     layout, fixed, random = grid.layout, [], []
     for term in layout.terms:
@@ -24,12 +31,11 @@ def random_call(
     # A fixed interaction stood for its main effects too; a random one does not.
     covered = {f for term in fixed if not term.covariates for f in grid.closure(term.factors)}
     lacking = [f.name for each in random for f in each if f not in covered and not grid.parents[f]]
-    formula = spell_formula(
+    return spell_formula(
         layout.sides[0],
         [*(term.name for term in fixed), *lacking],
         [[f.name for f in sorted(each, key=lambda f: _place(grid, f, units))] for each in random],
     )
-    return spell_call(formula, layout.variance_by.column if layout.variance_by else None)
 
 
 def _place(grid: Grid, factor: Factor, units: Collection[Factor]) -> tuple[int, bool]:

@@ -29,6 +29,10 @@ BlockArgument = str | bool | None
 AtArgument = Mapping[str, Any] | None
 
 
+class AmbiguousTreatment(SpecresError):
+    """Several factors could be meant. A report then covers them all."""
+
+
 @dataclass(frozen=True)
 class Roles:
     compared: tuple[Factor, ...]
@@ -174,7 +178,7 @@ def _guess_treatment(
         if len(chosen) == 1:
             return chosen[0]
     columns = [factor.column for factor in unblocking or free]
-    raise SpecresError(
+    raise AmbiguousTreatment(
         f"The treatment is ambiguous: it could be {listing(columns)}. Pass "
         f"factor={columns[0]!r} for one of them, or factor={columns[:2]!r} to compare their cells."
     )

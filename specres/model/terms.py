@@ -21,6 +21,7 @@ class TermTable:
         self._fitted, self._strata = fitted, strata
         self._controls = control_table(fitted, blocks)
         self._within = self._controls.within if self._controls else {}
+        self.with_controls = self._controls.factors if self._controls else ()
 
     def row(self, term: Term) -> TermTest:
         fitted = self._fitted

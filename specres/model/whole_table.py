@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._errors import SpecresError
+from ..design.layout import Factor
 from ..fitting.base import Fitted
 from .comparison import TermTest
 from .random_advice import random_call
-from .roles import Roles, guess_blocks, treatment_factors
+from .roles import BlockArgument, Roles, find_factor, guess_blocks, treatment_factors
 from .strata import RESIDUAL, PooledError, Strata
 from .terms import TermTable
 from .units import unit_doubts
@@ -20,13 +21,16 @@ class WholeTable:
     residual: PooledError
     notes: tuple[str, ...]
     doubts: tuple[str, ...]
+    blocks: tuple[Factor, ...]
+    has_strata: bool
+    with_controls: tuple[Factor, ...]  # the factors of a factorial with additional controls
 
 
-def whole_table(fitted: Fitted) -> WholeTable:
+def whole_table(fitted: Fitted, block: BlockArgument = None) -> WholeTable:
     grid, layout, doubts = fitted.grid, fitted.layout, []
-    treatments = treatment_factors(grid)
+    treatments = treatment_factors(grid, block)
     try:
-        blocks = guess_blocks(grid, treatments, {}) if treatments and not layout.random else ()
+        blocks = _blocks(fitted, treatments, block)
         strata = Strata(fitted.model, blocks)
         rows = list(map(TermTable(fitted, strata, blocks).row, layout.terms))
     except SpecresError as error:
@@ -41,7 +45,7 @@ def whole_table(fitted: Fitted) -> WholeTable:
     table = TermTable(fitted, strata, blocks)
     for factor in () if doubts else treatments:
         errors = {e for t, e in strata.error_of.items() if t.factors == (factor,)}
-        doubts += unit_doubts(grid, Roles((factor,), blocks, {}, {}, {}, True), errors)
+        doubts += unit_doubts(grid, Roles((factor,), blocks, {}, {}, {}, block is None), errors)
         if doubts:
             break
     return WholeTable(
@@ -49,4 +53,17 @@ def whole_table(fitted: Fitted) -> WholeTable:
         PooledError(RESIDUAL, fitted.scale, fitted.df_resid),
         tuple(table.notes()),
         tuple(doubts),
+        blocks,
+        any(strata.error_of.values()),
+        table.with_controls,
     )
+
+
+def _blocks(
+    fitted: Fitted, treatments: tuple[Factor, ...], block: BlockArgument
+) -> tuple[Factor, ...]:
+    if fitted.layout.random or block is False or not treatments:
+        return ()
+    if block is None:
+        return guess_blocks(fitted.grid, treatments, {})
+    return (find_factor(fitted.layout, block, "block"),)

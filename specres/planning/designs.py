@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import keyword
 import math
-import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
 from .._errors import SpecresError, check_choice, check_count, listing
+from ..design.random_terms import spell_column
 from .resolvable import MAX_BLOCKS
 from .treatments import Treatments
 
@@ -90,17 +89,11 @@ def check_block_count(entries: int, replicates: int, blocks: int) -> None:
 
 
 def formula(design: str, factors: Sequence[str], response: str, one_block: bool) -> str:
-    names = [_spelled(name) for name in factors]
+    names = [spell_column(name) for name in factors]
     terms = [" * ".join(f"C({name})" for name in names)]
     if design == "alpha":
         terms += ["C(rep)", "(1 | rep:block)"]
     elif not one_block:
         terms += [f"C({name})" for name in blocking_columns(design)]
     terms += [f"(1 | block:{name})" for name in whole_plot_factors(design, names)]
-    return f"{_spelled(response)} ~ {' + '.join(terms)}"
-
-
-def _spelled(name: str) -> str:
-    # Python would read the micro sign of a bare name as a Greek mu, and miss the column.
-    plain = name.isidentifier() and unicodedata.is_normalized("NFKC", name)
-    return name if plain and not keyword.iskeyword(name) else f"Q({name!r})"
+    return f"{spell_column(response)} ~ {' + '.join(terms)}"

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..display.view import View, spell_df
+from ..fitting.base import Fitted
 from ..model.comparison import Comparison, TermTest
 from ..model.strata import PooledError
 from ..numerics.comparisons.multiplicity import f_sf
@@ -81,6 +82,11 @@ class Anova:
         table = pd.DataFrame(np.array(self._rows, float), index=index, columns=columns)
         table.insert(4, "PR(>F)", f_sf(table["F"], table["df_num"], table["df_denom"]))
         return table if with_df else table[ANOVA_COLUMNS].copy()
+
+
+def variance_table(fitted: Fitted) -> pd.DataFrame:
+    rows = {each.name: (each.variance, each.std_err) for each in fitted.components}
+    return pd.DataFrame.from_dict(rows, "index", columns=["variance", "std_err"])
 
 
 def pooled_facts(comparison: Comparison) -> tuple[tuple[str, str], ...]:

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.polynomial import Polynomial
 
 from .._errors import SpecresError, check_alpha, check_choice, check_count, warn
-from .._levels import finite_numbers
+from .._levels import finite_numbers, spell_level
 from .._typing import Array
 from ..display.equation import spell_equation
 from ..display.response import spell_response
@@ -329,7 +329,9 @@ class DoseResponse(Result):
         means, notes = beside_letters(self._code, self._means)
         means = means.copy()
         means.insert(1, "curve", self._polynomial(self._doses))
-        means.insert(0, "dose", [f"{x:.12g}" if x == x else "none" for x in self._doses])
+        amounts = [f"{x:.12g}" if x == x else "none" for x in self._doses]
+        if amounts != list(map(spell_level, means.index)):
+            means.insert(0, "dose", amounts)
         names = [_degree_name(power) for power in range(self._degree + 1)]
         tables = (
             Table("Trends, each after the lower ones", self._table, ".summary()"),

@@ -12,6 +12,7 @@ import pandas as pd
 from .._errors import SpecresError, check_alpha, check_choice, one_or_more
 from ..display.order import row_order
 from ..display.view import View
+from ..model.comparison import Comparison
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..model.summaries import Summary
 from ..model.trial import understand
@@ -138,8 +139,16 @@ def compare_methods(
     alpha = check_alpha(alpha)
     if any(value is not None for value in (nobs, mse, df_resid, variances)):
         fit = Summary.with_error(fit, nobs, mse, df_resid, variances)
-    comparison = understand(fit, factor, block, at, check_size=partial(_check_size, names))
-    _check_size(names, len(comparison.levels))
+    comparison = understand(fit, factor, block, at, check_size=partial(check_method_sizes, names))
+    return method_table(comparison, names, alpha, error)[0]
+
+
+def method_table(
+    comparison: Comparison, names: Sequence[str], alpha: float, error: str
+) -> tuple[MethodTable, dict[str, Any]]:
+    """The table, and the result of each method."""
+    check_method_sizes(names, len(comparison.levels))
+    results = {}
     std_err, df, mean_notes = mean_errors(comparison, error)
     means = comparison.means_table(std_err)
     table, notes, short = means[["mean"]].copy(), [*comparison.notes, *mean_notes], {}
@@ -148,12 +157,12 @@ def compare_methods(
         facts.insert(-1, ("Specific error", comparison.specific()[0].description))
     for name in names:
         kind = HomogeneousGroups if name in GROUPING_METHODS else PairwiseComparisons
-        result = kind(comparison, method=name, alpha=alpha, error=error)
+        results[name] = result = kind(comparison, method=name, alpha=alpha, error=error)
         table[name] = result.groups["group"].to_numpy()
         facts += [(f"{k} ({name})", v) for k, v in result._facts if k.startswith("Critical")]
         short[name] = result._short_letters()
         notes += [note for note in result.notes if note not in _ABOUT_OTHER_TABLES]
-    return MethodTable._build(
+    built = MethodTable._build(
         table,
         View("Means and letters", tuple(facts), notes=tuple(dict.fromkeys(notes))),
         means=means,
@@ -165,9 +174,10 @@ def compare_methods(
         order=row_order(comparison.levels, comparison.descending),
         code=response_code(comparison),
     )
+    return built, results
 
 
-def _check_size(methods: Sequence[str], size: int) -> None:
+def check_method_sizes(methods: Sequence[str], size: int) -> None:
     for method in methods:
         if method in GROUPING_METHODS:
             check_group_size(method, size)

@@ -15,7 +15,7 @@ from ..display.view import Table, View
 from ..fitting.base import Fitted
 from ..fitting.fit import HoldsFit, fit_layout, fitted_of
 from ..model.whole_table import WholeTable, whole_table
-from .base import Anova, Result
+from .base import Anova, Result, variance_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,8 +63,7 @@ class TrialFit(Result, HoldsFit):
     @property
     def variance_components(self) -> pd.DataFrame:
         """`variance` and `std_err` of each random term, and of the residual or its groups."""
-        rows = {each.name: (each.variance, each.std_err) for each in self._fitted.components}
-        return pd.DataFrame.from_dict(rows, "index", columns=["variance", "std_err"])
+        return variance_table(self._fitted)
 
     @property
     def random_effects(self) -> dict[str, pd.Series]:

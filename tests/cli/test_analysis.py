@@ -123,5 +123,5 @@ def test_specific_errors_and_one_side(run, left):
     for side in ("greater", "less", "two-sided"):
         status, out, _ = run("potato.csv", formula, *flags, "--alternative", side)
         assert (status, "specific" in out, f"{test.statistic**2:.4f}" in out) == (0, True, True)
-        marked[side] = bool(re.search(r"Huinkul [\d. ]+\*", out))
+        marked[side] = bool(re.search(r"Huinkul [\d. ab]+\*", out))
     assert marked == {"greater": True, "less": False, "two-sided": False}

@@ -83,7 +83,9 @@ def test_roles(run):
     assert "Treatment: sub (4 levels) Block: block (5 levels) At: whole = w2" in out
     out = run("split.csv", SPLIT_PLOT, "--factor", "sub", "--factor", "whole", "--block", "none")[1]
     assert "Treatment: sub x whole (12 levels) Block: none" in out
-    assert "--factor whole --factor sub" in run("split.csv", SPLIT_PLOT)[2]
+    assert "Treatments: whole (3 levels), sub (4 levels)" in run("split.csv", SPLIT_PLOT)[1]
+    dunnett = ["--method", "dunnett", "--control", "s1"]
+    assert "--factor whole --factor sub" in run("split.csv", SPLIT_PLOT, *dunnett)[2]
 
 
 def test_a_two_way_table(run):

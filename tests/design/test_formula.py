@@ -57,10 +57,10 @@ def test_missing_values_and_row_labels(dtypes):
 
 
 def test_awkward_names_need_no_quoting():
-    names = {"y": "yield", "trt": "C", "block": "Bloco nº", "x": "I"}
-    data = block_trial().assign(x=lambda d: 2 + np.sin(d.index))
-    fit = sr.fit_trial("yield ~ C(C) + C(Bloco nº) + I(I**2)", data.rename(columns=names))
-    assert_allclose(fit.resid, ols(BLOCKS + " + I(x**2)", data).fit().resid)
+    names = {"y": "yield", "trt": "C", "block": "Bloco nº", "k": "Nº", "x": "I"}
+    data = block_trial().assign(x=lambda d: 2 + np.sin(d.index), k=lambda d: np.cos(d.index))
+    fit = sr.fit_trial("yield ~ C(C) + C(Bloco nº) + I(I**2) + Nº", data.rename(columns=names))
+    assert_allclose(fit.resid, ols(BLOCKS + " + I(x**2) + k", data).fit().resid)
 
 
 def test_the_callers_own_names_are_seen():

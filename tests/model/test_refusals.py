@@ -51,7 +51,9 @@ def test_numeric_codes(engine):
 
 def test_ambiguous_roles():
     factorial = ols("y ~ a * b + block", r_trial("factorial")).fit()
-    refused("could be 'a', 'b'", factorial)
+    for analysis in (*ANALYSES[:-1], lambda fit: sr.analyze(fit, Helmert)):
+        with pytest.raises(sr.SpecresError, match="could be 'a', 'b'"):
+            analysis(factorial)
     refused("Did you mean 'block'", factorial, factor="a", block="blok")
     refused("both factor= and block=", factorial, factor="a", block="a")
     refused("both factor= and at=", factorial, factor="a", at={"a": "a1"})

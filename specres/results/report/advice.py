@@ -2,59 +2,60 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..._levels import spell_level
 from ...display.view import spell_pvalue
-from ...model.trial import Trial
+from ...model.checks import Checks
 from ..transformation import variances_differ
-from .sections import CHANGED, Section
+from .contents import Contents
+from .like_variances import like_variances_advice
+from .options import Options
+from .sections import CHANGED, Section, names
+
+CHECK_NAMES = {"shapiro-wilk": "Shapiro-Wilk", "bartlett": "Bartlett", "levene": "Levene"}
+_OTHER_ERRORS = (
+    "These checks see only the residual, which is not the only error that means are compared "
+    "with. Specific errors allow for unequal variances in the others too."
+)
 
 
-def _names(labels: Iterable[Any], limit: int = 8) -> str:
-    spelled = [spell_level(label) for label in labels]
-    rest = f" and {len(spelled) - limit} more" if len(spelled) > limit else ""
-    return "; ".join(spelled[:limit]) + rest
+def exact_pvalues(checked: Mapping[str, Section]) -> dict[str, float]:
+    """Of the tests that had a result, by their names in prose."""
+    tables = [checked[name].result for name in ("normality", "variances")]
+    found = {k: p for t in tables if t is not None for k, p in t["pvalue_exact"].dropna().items()}
+    return {name: float(found[key]) for key, name in CHECK_NAMES.items() if key in found}
 
 
-def _exact_p(section: Section, test: str) -> float:
-    return np.nan if section.result is None else float(section.result.loc[test, "pvalue_exact"])
-
-
-def advise(trial: Trial, sections: Mapping[str, Section], alpha: float) -> tuple[str, ...]:
-    normal_p = _exact_p(sections["normality"], "shapiro-wilk")
-    bartlett, levene = (_exact_p(sections["variances"], test) for test in ("bartlett", "levene"))
-    unequal, other_error = variances_differ([bartlett, levene], alpha), trial.strata.involves_block
-    stratum = (
-        "These checks see only the residual, which is not the error that these means are compared "
-        "with. Specific errors allow for unequal variances in that error too."
-    )
-    return (
-        _overall(trial, sections["anova"], alpha),
-        *trial.warnings,
-        _normality(normal_p, alpha),
-        _variances(bartlett, levene, normal_p <= alpha, alpha),
-        *([stratum] if other_error else []),
-        *_remedy(sections["transformation"], unequal),
-        *_discrepant(trial, sections["discrepant"], alpha),
-        *_contrasts(sections["contrasts"], unequal),
-        *_letters(sections["means"], unequal or other_error),
-    )
-
-
-def _overall(trial: Trial, anova: Section, alpha: float) -> str:
-    p, title = anova.result.loc[trial.treatment_row, "PR(>F)"], trial.levels.title
-    if np.isnan(p):
-        return f"The levels of {title} span error strata, so they have no one overall F test."
-    if p < alpha:
-        return f"The means of {title} differ (F test, p = {spell_pvalue(p)})."
-    return (
-        f"The F test does not show that the means of {title} differ (p = {spell_pvalue(p)}), "
-        "which does not show that they are equal."
-    )
+def advise(
+    contents: Contents, checks: Checks | None, checked: Mapping[str, Section], options: Options
+) -> Iterator[str]:
+    pvalues, alpha, layout = exact_pvalues(checked), options.alpha, contents.fitted.layout
+    normal_p = pvalues.pop("Shapiro-Wilk", np.nan)
+    unequal = variances_differ(pvalues.values(), alpha)
+    yield _normality(normal_p, alpha)
+    transformation = checked["transformation"].result
+    if layout.variance_by:
+        yield (
+            f"The fit has a residual variance for each {layout.variance_by.column}. The checks "
+            "assume one for all, so they can reject for that reason alone."
+        )
+    elif transformation is not None and transformation.heteroscedasticity == "regular":
+        yield _regular(pvalues, unequal, transformation.formula)
+    else:
+        yield _variances(pvalues, normal_p <= alpha, options)
+        if unequal and checks is not None:
+            if options.error == "pooled":
+                yield (
+                    "No transformation is seen to mend this. Rely on specific errors: pass "
+                    "error='specific'."
+                )
+            yield from like_variances_advice(contents, checks)
+    if contents.strata or layout.random:
+        yield _OTHER_ERRORS
+    yield from _discrepant(checks, checked["discrepant"], alpha)
+    yield from _contrasts(contents.findings["contrasts"], unequal and not layout.variance_by)
 
 
 def _normality(p: float, alpha: float) -> str:
@@ -69,57 +70,60 @@ def _normality(p: float, alpha: float) -> str:
     )
 
 
-def _variances(bartlett: float, levene: float, not_normal: bool, alpha: float) -> str:
-    tests = {"Bartlett": bartlett, "Levene": levene}
-    known = [f"{name} {spell_pvalue(p)}" for name, p in tests.items() if not np.isnan(p)]
-    if not known:
+def _evidence(pvalues: Mapping[str, float]) -> str:
+    return f"(exact p: {', '.join(f'{name} {spell_pvalue(p)}' for name, p in pvalues.items())})"
+
+
+def _regular(pvalues: Mapping[str, float], unequal: bool, formula: str) -> str:
+    tests = ""
+    if pvalues:
+        verdict = "agree" if unequal else "ignore the means, and have too little power to show it"
+        tests = f" The tests of equal variances {verdict} {_evidence(pvalues)}."
+    return (
+        f"The variance rises with the mean.{tests} This report is on the scale you fitted; "
+        f"consider refitting as {formula}"
+    )
+
+
+def _variances(pvalues: Mapping[str, float], not_normal: bool, options: Options) -> str:
+    if not pvalues:
         return "Whether the variances are equal could not be checked in this design."
-    evidence = f"(exact p: {', '.join(known)})"
-    if not (bartlett <= alpha or levene <= alpha):
+    evidence, alpha = _evidence(pvalues), options.alpha
+    if min(pvalues.values()) > alpha:
         return (
             f"The tests do not show unequal variances {evidence}, though with few replicates they "
             "miss all but large differences."
         )
-    if not variances_differ([bartlett, levene], alpha):
+    if not variances_differ(pvalues.values(), alpha):
         return (
             f"The evidence of unequal variances is borderline {evidence}. Trust most the "
             "conclusions that hold under both the pooled and the specific error."
         )
-    doubt = not_normal and not levene <= alpha
-    return (
-        f"The variances differ {evidence}. The F test and all letters use the pooled error, which "
-        "is too small for the noisy levels and too large for the quiet ones."
-        + (" Bartlett's test may be reacting to errors that are not normal." if doubt else "")
+    consequence = (
+        "The letters allow for that; the analysis of variance, with its pooled error, does not."
+        if options.error == "specific"
+        else "The F test and all letters use the pooled error, which is too small for the noisy "
+        "levels and too large for the quiet ones."
+    )
+    doubt = not_normal and not pvalues.get("Levene", 1) <= alpha
+    return f"The variances differ {evidence}. {consequence}" + (
+        " Bartlett's test may be reacting to errors that are not normal." if doubt else ""
     )
 
 
-def _remedy(transformation: Section, unequal: bool) -> Iterator[str]:
-    advice = transformation.result
-    if advice is not None and advice.heteroscedasticity == "regular":
-        yield (
-            f"The variance rises with the mean. This report is on the scale you fitted; consider "
-            f"refitting as {advice.formula}"
-        )
-    elif unequal:
-        yield (
-            "No transformation is seen to mend this. Rely on contrasts with specific errors, or on "
-            "PairwiseComparisons with error='specific'."
-        )
-
-
-def _discrepant(trial: Trial, section: Section, alpha: float) -> Iterator[str]:
-    for factor in trial.model.layout.factors:
+def _discrepant(checks: Checks | None, section: Section, alpha: float) -> Iterator[str]:
+    for factor in checks.model.layout.factors if checks and section.result else ():
         table = section.result.discrepant(factor.name, alpha)
         if table["discrepant"].any():
             yield (
                 f"Residuals are unusually large for {factor.column} "
-                f"{_names(table.index[table['discrepant']])}. Check those plots' records; do not "
+                f"{names(table.index[table['discrepant']])}. Check those plots' records; do not "
                 "drop them on this evidence alone."
             )
 
 
 def _contrasts(section: Section, unequal: bool) -> Iterator[str]:
-    if section.result is None:
+    if section.result is None or "conclusion" not in section.view.tables[0].frame:
         return
     conclusions = section.view.tables[0].frame["conclusion"]
     changed = conclusions.index[conclusions.str.startswith(CHANGED)]
@@ -130,16 +134,6 @@ def _contrasts(section: Section, unequal: bool) -> Iterator[str]:
             else "The specific error allows for unequal variances; the pooled one is more "
             "powerful, but holds only if they are equal. Report the one you planned to use."
         )
-        yield f"The choice of error changes the conclusion for {_names(changed)}. {choice}"
+        yield f"The choice of error changes the conclusion for {names(changed)}. {choice}"
     elif (conclusions != "one error only").any():
         yield "No contrast's conclusion depends on the choice of error."
-
-
-def _letters(section: Section, in_doubt: bool) -> Iterator[str]:
-    if section.result is not None:
-        counts = section.result[["orthogonal", "min-within"]].nunique()
-        yield (
-            f"Groups found: {counts.iloc[1]} by min-within, which guards against false groups, and "
-            f"{counts.iloc[0]} by the orthogonal method, which does not."
-            + ("" if in_doubt else " To claim that two levels differ, use Tukey's letters.")
-        )

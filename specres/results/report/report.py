@@ -3,57 +3,71 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..._contrasts.resolve import suits
-from ..._errors import SpecresError, check_alpha, check_choice, check_count
+from ..._errors import SpecresError, check_alpha, check_count, warning_once
 from ..._rng import DEFAULT_SEED, Seed, generator
-from ..._version import __version__
-from ...display.document import Document, Part, check_output  # noqa: F401  (for the command)
+from ...display.document import Document, Part
 from ...display.view import SCREEN_ROWS, View
+from ...fitting.fit import fitted_of
 from ...model.checks import Checks
-from ...model.roles import AtArgument, BlockArgument, FactorArgument
+from ...model.roles import AmbiguousTreatment, AtArgument, BlockArgument, FactorArgument
 from ...model.trial import Trial
 from ..base import Result
-from ..method_table import LETTER_METHODS
-from ..pairwise import check_control
-from . import sections
-from .advice import advise
+from . import methods, sections
+from .advice import advise, exact_pvalues
+from .contents import Contents
+from .experiment import Experiment, experiment_factors
+from .one_treatment import one_treatment
+from .options import Options
 from .sections import Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-METHODS = (*LETTER_METHODS, "dunnett")
+_PROSE = ("advice", "design", "methods")
+_ALWAYS = ("means", "groups")  # keys of `results` that a report on several factors lacks
 
 
 class Report(Result):
     """What :func:`analyze` returns. Print it, show it in a notebook, or `save` it."""
 
-    def __init__(self, trial: Trial, parts: Mapping[str, Section], alpha: float) -> None:
-        self._title = f"{trial.response} by {trial.levels.title}"
-        self._advice = advise(trial, parts, alpha)
-        footer = (f"Analysed with specres {__version__}, at alpha = {alpha:g}.",)
-        design = sections.design(trial).view
+    _methods = ""  # a released pickle has none
+
+    def __init__(self, contents: Contents, options: Options, warned: Collection[str]) -> None:
+        fitted, self._title = contents.fitted, contents.title
+        checks, checked = sections.checks(contents.checks, options.alpha)
+        design = contents.design.view
+        # What the letters of one method warn of is said beside them.
+        doubts = [
+            text for text in dict.fromkeys([*fitted.warnings, *warned]) if text in design.notes
+        ]
+        trust = [*advise(contents, checks, checked, options), *contents.closing]
+        first, *rest = contents.conclusions
+        self._advice = (first, *doubts, *rest, *trust)
+        self._methods = methods.paragraph(
+            fitted,
+            bool(contents.strata),
+            contents.steps,
+            list(exact_pvalues(checked)),
+            options.alpha,
+        )
+        sentences = (*doubts, *contents.conclusions, *trust)
+        remarks = tuple(note for note in design.notes if note not in doubts)
+        parts = {**contents.findings, "anova": contents.anova, **contents.details, **checked}
         self._sections = {
-            "design": Section(replace(design, notes=design.notes + footer)),
-            "advice": Section(View("What to trust", sentences=self._advice)),
+            "advice": Section(View("Conclusions, and what to trust", sentences=sentences)),
+            "design": Section(replace(design, notes=remarks)),
+            **_without_repeats(design, parts),
+            "methods": Section(View("Methods", sentences=(self._methods,))),
         }
-        # Each fact and note is shown once, where it first applies.
-        seen: set[Any] = {*design.facts, *design.notes}
-        subject = [fact for fact in design.facts if fact[0] in ("Response", "At")]
-        for name, section in parts.items():
-            facts = tuple(fact for fact in section.view.facts if fact not in seen)
-            notes = tuple(note for note in section.view.notes if note not in seen)
-            earlier = (*subject, *(fact for fact in section.view.facts if fact in seen))
-            view = replace(section.view, facts=facts, notes=notes, earlier_facts=earlier)
-            self._sections[name] = replace(section, view=view)
-            seen |= {*facts, *notes}
         self._freeze([*design.notes, *(n for part in parts.values() for n in part.view.notes)])
 
     def summary(self) -> pd.DataFrame:
@@ -62,25 +76,33 @@ class Report(Result):
 
     @property
     def advice(self) -> tuple[str, ...]:
-        """The sentences on what to trust."""
+        """The conclusions, and the sentences on what to trust."""
         return self._advice
+
+    @property
+    def methods(self) -> str:
+        """A paragraph on what was done, for a paper. Add how the trial was laid out."""
+        return self._methods
 
     @property
     def results(self) -> dict[str, Any]:
         """The result behind each section; None where a section does not apply.
 
         The keys are "anova", "normality", "variances", "transformation", "contrasts", "means",
-        "groups", "discrepant" and, if a pairwise `method` was given, "pairs".
+        "groups" and "discrepant"; "pairs" if a pairwise `method` was given, and "curve" for doses.
+        A report on several factors has keys such as "means of a", "a by b" and "curve of a"
+        in place of "means", "groups" and "curve".
         """
-        return {
+        return dict.fromkeys(_ALWAYS) | {
             name: part.result if isinstance(part.result, Result) else copy.deepcopy(part.result)
             for name, part in self._sections.items()
-            if name not in ("design", "advice")
+            if name not in _PROSE
         }
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Draw the means with their intervals and letters. `results` has the other plots."""
-        means = self._sections["means"]
+        """Draw the first means with their intervals and letters. `results` has the other plots."""
+        first = next(part for name, part in self._sections.items() if name not in _PROSE)
+        means = self._sections.get("means", first)
         if means.result is None:
             raise SpecresError(f"There is no plot of the means. {means.view.sentences[0]}")
         return means.result.plot(ax)
@@ -101,30 +123,30 @@ class Report(Result):
     def __repr__(self) -> str:
         return self._text(SCREEN_ROWS)
 
-    def _for_command(
-        self, file: str, doubts: Sequence[str], reword: Callable[[str], str]
-    ) -> Report:
-        """A copy that names the file and the doubts on reading it, with its hints reworded."""
-        design = self._view()
-        design = replace(
-            design, facts=(("File", file), *design.facts), notes=(*doubts, *design.notes)
-        )
-        parts = {}
-        for name, part in (self._sections | {"design": Section(design)}).items():
-            notes, sentences = (
-                tuple(map(reword, t)) for t in (part.view.notes, part.view.sentences)
-            )
-            parts[name] = replace(part, view=replace(part.view, notes=notes, sentences=sentences))
-        report = copy.copy(self)
-        vars(report)["_sections"] = parts
-        return report
-
     def _repr_html_(self) -> str:
         return "\n".join(content for _, content in self._document().html_sections(SCREEN_ROWS))
 
     def to_html(self) -> str:
         """The report as one self-contained HTML page, plots included."""
         return self._document().page()
+
+
+def _without_repeats(design: View, parts: Mapping[str, Section]) -> dict[str, Section]:
+    """Each note is shown once, where it first applies; so is a fact, until another replaces it."""
+    facts, notes, found = dict(design.facts), set(design.notes), {}
+    subject = [fact for fact in design.facts if fact[0] in ("Response", "At")]
+    for name, section in parts.items():
+        view = section.view
+        own = tuple(fact for fact in view.facts if facts.get(fact[0]) != fact[1])
+        earlier = (*(fact for fact in subject if fact[0] not in dict(own)),)
+        earlier += tuple(fact for fact in view.facts if fact not in own)
+        new = tuple(note for note in view.notes if note not in notes)
+        found[name] = replace(
+            section, view=replace(view, facts=own, notes=new, earlier_facts=earlier)
+        )
+        facts |= {key: value for key, value in own if key not in ("Response", "At")}
+        notes.update(new)
+    return found
 
 
 def analyze(
@@ -140,13 +162,16 @@ def analyze(
     alpha: float = 0.05,
     n_sim: int = 9999,
     rng: Seed = DEFAULT_SEED,
+    error: str = "pooled",
+    alternative: str = "two-sided",
 ) -> Report:
     """Run the whole analysis of a trial, and say in plain sentences what to trust.
 
-    The report has the design as understood, the analysis of variance, the assumption checks, the
-    contrasts under both errors, the means with orthogonal, min-within and Tukey letters, and the
-    discrepant treatments and blocks. The checks never change a method; a section that does not
-    apply says why.
+    The report has conclusions, the means with their letters, a curve for doses, contrasts under
+    both errors, the analysis of variance, the assumption checks and a methods paragraph. With
+    several treatment factors and no `factor`, it covers them all: slices where they interact, and
+    main effects where not. The checks never change a method; a section that does not apply says
+    why.
 
     Parameters
     ----------
@@ -155,9 +180,12 @@ def analyze(
         are tested, if it has one.
     method : str, optional
         A further method of :class:`HomogeneousGroups` or :class:`PairwiseComparisons`, shown
-        beside the standard letters. Pairs are listed for up to 20 levels, or against a control.
-    control : level, optional
+        beside the standard letters; in slices it replaces Tukey's.
+        Pairs are listed for up to 20 levels, or against a control.
+    control, alternative
         For ``method="dunnett"``.
+    error : {"pooled", "specific"}
+        Of the letters, slices and curves. Contrasts are tested against both.
     alpha, n_sim, rng
         As in :func:`suggest_transformation`.
 
@@ -169,20 +197,21 @@ def analyze(
     >>> report.advice[0]
     'The means of variety differ (F test, p = 7.7e-06).'
     """
-    alpha, n_sim = check_alpha(alpha), check_count("n_sim", n_sim)
+    options = Options(method, control, alternative, error, check_alpha(alpha))
+    checks = partial(
+        Checks.for_all, n_sim=check_count("n_sim", n_sim), rng=rng, alpha=options.alpha
+    )
     generator(rng)
-    check_choice("method", method, (None, *METHODS))
-    check_control(method, control)
-    trial = Trial(fit, factor, block, at, suits=suits(contrasts))
-    if control is not None:
-        trial.levels.position(control, "control")
-    planned = sections.contrasts(trial, contrasts, families, alpha)  # first: it may refuse them
-    checks = Checks.for_all(trial, n_sim, rng, alpha)
-    parts = {
-        "anova": sections.anova(trial),
-        **sections.checks(checks, alpha),
-        "contrasts": planned,
-        **sections.means(trial, method, control, alpha),
-        "discrepant": sections.discrepant(checks, alpha),
-    }
-    return Report(trial, parts, alpha)
+    with warning_once() as warned:
+        fitted = fitted_of(fit)
+        try:
+            trial = Trial(fitted, factor, block, at, suits=suits(contrasts))
+        except AmbiguousTreatment:
+            factors = experiment_factors(fitted, block, at)
+            if not factors or any(given is not None for given in (contrasts, families, control)):
+                raise
+            by_cells = partial(checks, fitted, roles=([f.name for f in factors], block, at))
+            contents = Experiment(fitted, factors, block, at, options, by_cells).contents
+        else:
+            contents = one_treatment(trial, contrasts, families, options, partial(checks, trial))
+        return Report(contents, options, warned)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,26 +10,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._contrasts.resolve import resolve
+from ..._contrasts.resolve import Plan, resolve
 from ..._errors import SpecresError
+from ..._levels import spell_level
+from ...design.layout import Factor
 from ...display.letters import runs_note
-from ...display.view import Table, View, spell_df
+from ...display.view import Table, View
+from ...fitting.base import Fitted
 from ...model.checks import Checks
+from ...model.comparison import TermTest
+from ...model.strata import RESIDUAL, PooledError
 from ...model.trial import Trial
+from ...model.whole_table import WholeTable
 from ...numerics.comparisons.multiplicity import f_sf
 from ...numerics.comparisons.partitions import GROUPING_METHODS
-from ...numerics.linear.contrast_space import contrast_variances
 from ..absolute_residuals import AbsoluteResidualANOVA
-from ..base import Anova, pooled_facts
+from ..back_transform import beside_letters
+from ..base import Anova, pooled_facts, variance_table
+from ..dose_response import DoseResponse
 from ..homogeneous_groups import HomogeneousGroups
-from ..method_table import compare_methods
+from ..method_table import check_method_sizes, method_table
 from ..normality import normality_tests
-from ..pairwise import MAX_LEVELS, PairwiseComparisons
+from ..pairwise import PairwiseComparisons
 from ..specific_residue import SpecificResidueANOVA
 from ..transformation import suggest_transformation
 from ..variances import variance_tests
+from .options import Options
 
 CHANGED = "CHANGED"
+
+Facts = Sequence[tuple[str, str]]
 
 
 @dataclass(frozen=True)
@@ -39,93 +49,167 @@ class Section:
     plot: Callable[[], Any] | None = None
 
 
-def _skipped(title: str, reason: str) -> Section:
+def skipped(title: str, reason: str) -> Section:
     return Section(View(title, sentences=(f"Not applicable. {reason}",)))
 
 
-def _attempt(title: str, run: Callable[[], Any]) -> Section:
+def attempt(title: str, run: Callable[[], Any]) -> Section:
     try:
         result = run()
     except SpecresError as error:
-        return _skipped(title, str(error))
+        return skipped(title, str(error))
     return Section(replace(result._view(), title=title), result, result.plot)
 
 
-def design(trial: Trial) -> Section:
-    layout, nobs = trial.model.layout, trial.nobs
-    replication = f"{nobs.min()} to {nobs.max()}" if np.ptp(nobs) else f"{nobs[0]}"
-    percent = trial.cv(trial.residual)
-    cv = "undefined, as the mean is not positive" if np.isnan(percent) else f"{percent:.3g}%"
-    plots = f"{trial.model.n:,} used, {layout.n_missing:,} missing; {replication} per level"
-    if (
-        len(trial.roles.blocks) == 1
-        and (gaps := trial.block_table.missing.sum()) > layout.n_missing
-    ):
-        plots += f"; {gaps:,} combinations with {trial.roles.blocks[0].column} have no plot"
-    facts = (
+def names(labels: Iterable[Any], limit: int = 8) -> str:
+    spelled = [spell_level(label) for label in labels]
+    rest = f" and {len(spelled) - limit} more" if len(spelled) > limit else ""
+    return "; ".join(spelled[:limit]) + rest
+
+
+def pvalue(test: TermTest) -> float:
+    table = Anova()
+    table.add_terms([test])
+    return float(table.frame()["PR(>F)"].iloc[0])
+
+
+def _design(fitted: Fitted, facts: Facts, plots: str, notes: Iterable[str]) -> Section:
+    layout, model = fitted.layout, fitted.model
+    cv = "undefined, as the mean is not positive"
+    if model.offset > model.noise:
+        cv = f"{100 * np.sqrt(fitted.scale) / model.offset:.3g}%"
+    every = (
         ("Model", " ~ ".join(layout.sides)),
-        *trial.facts,
-        ("Plots", plots),
-        ("Mean", f"{trial.offset:.6g}"),
+        *facts,
+        ("Plots", f"{model.n:,} used, {layout.n_missing:,} missing{plots}"),
+        ("Mean", f"{model.offset:.6g}"),
         ("CV of the residual", cv),
     )
-    return Section(View("Design", facts, notes=trial.notes))
+    return Section(View("Design", every, notes=tuple(notes)))
 
 
-def anova(trial: Trial) -> Section:
-    table = Anova()
-    table.add_terms(trial.term_tests())
-    table.add_residual(trial.residual)
-    has_strata = any(trial.strata.error_of.values())
-    frame = table.frame(with_df=has_strata)
-    view = View("Analysis of variance", pooled_facts(trial), (Table("", frame),))
-    return Section(view, frame)
+def design_of(trial: Trial) -> Section:
+    nobs, blocks = trial.nobs, trial.roles.blocks
+    plots = (
+        f"; {nobs.min()} to {nobs.max()} per level" if np.ptp(nobs) else f"; {nobs[0]} per level"
+    )
+    if (
+        len(blocks) == 1
+        and (gaps := trial.block_table.missing.sum()) > trial.model.layout.n_missing
+    ):
+        plots += f"; {gaps:,} combinations with {blocks[0].column} have no plot"
+    return _design(trial.fitted, trial.facts, plots, trial.notes)
 
 
-def checks(shared: Checks, alpha: float) -> dict[str, Section]:
-    return {
-        "normality": _attempt("Normality", partial(normality_tests, shared)),
-        "variances": _attempt("Equal variances", partial(variance_tests, shared)),
-        "transformation": _attempt(
-            "Transformation", partial(suggest_transformation, shared, alpha=alpha)
-        ),
+def design_of_experiment(
+    fitted: Fitted, factors: Sequence[Factor], table: WholeTable, at: Mapping[str, Any]
+) -> Section:
+    def sized(some: Sequence[Factor]) -> str:
+        return ", ".join(f"{factor.column} ({factor.size} levels)" for factor in some)
+
+    layout = fitted.layout
+    facts = {
+        "Response": layout.response_title,
+        "Treatments": sized(factors),
+        "Block": sized(table.blocks) or ("" if layout.random else "none"),
+        "Random": ", ".join(term.name for term in layout.random),
+        "At": ", ".join(f"{name} = {spell_level(value)}" for name, value in at.items()),
     }
+    notes = (*layout.notes, *fitted.notes, *table.notes, *fitted.warnings, *table.doubts)
+    return _design(fitted, [fact for fact in facts.items() if fact[1]], "", notes)
 
 
-def discrepant(shared: Checks, alpha: float) -> Section:
+def anova(
+    fitted: Fitted, rows: Sequence[TermTest], has_strata: bool, trial: Trial | None = None
+) -> Section:
+    table = Anova()
+    table.add_terms(rows)
+    facts = pooled_facts(trial) if trial else ()
+    if fitted.method:
+        facts = (("Pooled error", fitted.stated_error),)
+    else:
+        table.add_residual(PooledError(RESIDUAL, fitted.scale, fitted.df_resid))
+    frame = table.frame(with_df=has_strata or bool(fitted.method))
+    tables = [Table("", frame)]
+    if fitted.method:
+        tables.append(Table("Variances, by REML", variance_table(fitted)))
+    return Section(View("Analysis of variance", facts, tuple(tables)), frame)
+
+
+def checks(make: Callable[[], Checks], alpha: float) -> tuple[Checks | None, dict[str, Section]]:
+    titles = {
+        "normality": "Normality",
+        "variances": "Equal variances",
+        "transformation": "Transformation",
+        "discrepant": "Discrepant treatments and blocks",
+    }
+    try:
+        shared = make()
+    except SpecresError as error:
+        return None, {name: skipped(title, str(error)) for name, title in titles.items()}
+    runs: dict[str, Callable[[], Any]] = {
+        "normality": partial(normality_tests, shared),
+        "variances": partial(variance_tests, shared),
+        "transformation": partial(suggest_transformation, shared, alpha=alpha),
+    }
+    found = {name: attempt(titles[name], run) for name, run in runs.items()}
     result = AbsoluteResidualANOVA(shared)
-    return Section(result._view(alpha), result, partial(result.plot, alpha=alpha))
+    found["discrepant"] = Section(result._view(alpha), result, partial(result.plot, alpha=alpha))
+    return shared, found
+
+
+def curve(trial: Trial, options: Options) -> Section:
+    where = f", at {trial.slice_title}" if trial.slice_title else ""
+    run = partial(DoseResponse, trial, **options.testing)
+    return attempt(f"Curve of {trial.levels.title}{where}", run)
 
 
 def contrasts(trial: Trial, given: Any, families: Any, alpha: float) -> Section:
     if given is None and families is None and trial.roles.compared[0].coding is None:
-        return _skipped("Contrasts", "No contrasts were given; pass planned ones as contrasts=.")
+        return skipped("Contrasts", "No contrasts were given; pass planned ones as contrasts=.")
     plan = resolve(given, trial, families)  # a mistake in them is the caller's, so it is raised
     try:
-        trial.specific()
+        result = SpecificResidueANOVA(trial, plan)
     except SpecresError as error:
-        if trial.pooled is None:
-            return _skipped("Contrasts", str(error))
-        estimates = trial.centred @ plan.weights
-        variances = contrast_variances(trial.cov, plan.weights) * trial.pooled.mean_sq
-        columns = {
-            "estimate": estimates,
-            "std_err_pooled": np.sqrt(variances),
-            "pvalue_pooled": f_sf(estimates**2 / variances, 1, trial.pooled.df),
-        }
-        table = Table("Under the pooled error only", pd.DataFrame(columns, list(plan.names)))
-        sentence = f"Specific errors are not applicable. {error}"
-        return Section(View("Contrasts", (), (table,), plan.notes, (sentence,)))
-    result = SpecificResidueANOVA(trial, given, families=families)
-    view = result._view()
-    both = Table("Under both errors", _both_errors(result, [*plan.names, *plan.families], alpha))
-    tables = (both, replace(view.tables[0], caption="With specific residues"), *view.tables[1:])
-    view = replace(view, title="Contrasts", tables=tables)
+        if _has_specific_error(trial):
+            raise
+        return _pooled_contrasts(trial, plan, str(error))
+    view = replace(result._view(), title="Contrasts")
+    if "specific" in result._tables:
+        caption = "Under both errors"
+        if plan.families:
+            caption += "; a family's specific p-value is that of its joint test, below"
+        both = Table(caption, _both_errors(result, plan, alpha))
+        tables = (both, replace(view.tables[0], caption="With specific residues"), *view.tables[1:])
+        view = replace(view, tables=tables)
     return Section(view, result, partial(result.plot, alpha=alpha))
 
 
-def _both_errors(result: SpecificResidueANOVA, names: list[Any], alpha: float) -> pd.DataFrame:
-    table = pd.DataFrame(index=pd.Index(names, dtype=object, tupleize_cols=False))
+def _has_specific_error(trial: Trial) -> bool:
+    try:
+        trial.specific()
+    except SpecresError:
+        return False
+    return True
+
+
+def _pooled_contrasts(trial: Trial, plan: Plan, reason: str) -> Section:
+    if not trial.has_pooled_error:
+        return skipped("Contrasts", reason)
+    estimates, (variances, df) = trial.centred @ plan.weights, trial.pooled_spread(plan.weights)
+    columns = {
+        "estimate": estimates,
+        "std_err_pooled": np.sqrt(variances),
+        "pvalue_pooled": f_sf(estimates**2 / variances, 1, df),
+    }
+    table = Table("Under the pooled error only", pd.DataFrame(columns, list(plan.names)))
+    sentence = f"Specific errors are not applicable. {reason}"
+    return Section(View("Contrasts", (), (table,), plan.notes, (sentence,)))
+
+
+def _both_errors(result: SpecificResidueANOVA, plan: Plan, alpha: float) -> pd.DataFrame:
+    rows = pd.Index([*plan.names, *plan.families], dtype=object, tupleize_cols=False)
+    table = pd.DataFrame(index=rows)
     table["estimate"] = result.summary_frame()["estimate"]
     for error in ("pooled", "specific"):
         known = error in result._tables
@@ -133,6 +217,10 @@ def _both_errors(result: SpecificResidueANOVA, names: list[Any], alpha: float) -
             result.summary_frame(error=error)["std_err"] if known else np.nan
         )
         table[f"pvalue_{error}"] = result.summary(error)["PR(>F)"] if known else np.nan
+    if plan.families:
+        joint = result.family_tests()["pvalue"]
+        own = table["pvalue_specific"].iloc[: len(plan.names)]
+        table["pvalue_specific"] = [*own, *joint.iloc[1 : 1 + len(plan.families)]]
 
     def conclusion(pooled: float, specific: float) -> str:
         if np.isnan(pooled) or np.isnan(specific):
@@ -145,38 +233,62 @@ def _both_errors(result: SpecificResidueANOVA, names: list[Any], alpha: float) -
     return table
 
 
-def means(trial: Trial, method: str | None, control: Any, alpha: float) -> dict[str, Section]:
-    title, sections = "Means and letters", {}
-    methods = ["orthogonal", "min-within", "tukey"]
-    methods += [method] if method and method not in (*methods, "dunnett") else []
-    too_many = len(trial.levels) > MAX_LEVELS
-    if too_many:
-        methods = [name for name in methods if name in GROUPING_METHODS]
-    section = _attempt(title, partial(compare_methods, trial, methods, alpha=alpha))
-    if section.result is None:
+def means(
+    trial: Trial, options: Options, with_details: bool = True
+) -> tuple[Section, dict[str, Section]]:
+    """The means with every method's letters; and the tests behind the groups, and the pairs."""
+    title, method = "Means and letters", options.method
+    further = [method] if method and method != "dunnett" else []
+    wanted = list(dict.fromkeys(["min-within", "tukey", *further, *["orthogonal"] * with_details]))
+    refusals = {name: _size_refusal(name, len(trial.levels)) for name in wanted}
+    try:
+        usable = [name for name in wanted if not refusals[name]] or wanted
+        table, results = method_table(trial, usable, **options.testing)
+    except SpecresError as error:
         bare = trial.means_table(np.zeros(len(trial.levels))).drop(columns="std_err")
-        section = Section(replace(section.view, tables=(Table("Adjusted means", bare),)))
+        view = replace(skipped(title, str(error)).view, tables=(Table("Adjusted means", bare),))
+        section, results = Section(view), {}
     else:
-        details, error = section.result._details, trial.require_pooled()
-        frame = details["means"].assign(**details["letters"])
-        note = f"Pairwise letters are left out beyond {MAX_LEVELS:,} levels."
-        view = View(
-            title,
-            (("Error", f"pooled, on {spell_df(error.df)} df"), *section.view.facts),
-            (Table("", frame, "the saved report"),),
-            runs_note(*details["letters"].values()) + section.view.notes + (note,) * too_many,
+        details = table._details
+        frame, scale = beside_letters(
+            details["code"], details["means"].assign(**details["letters"])
         )
-        section = replace(section, view=view)
-    sections["means"] = section
+        left_out = tuple(f"No {name} letters: {why}" for name, why in refusals.items() if why)
+        notes = (*scale, *runs_note(*details["letters"].values()), *table.notes, *left_out)
+        view = View(title, table._context.facts, (Table("", frame, "the saved report"),), notes)
+        section = Section(view, table, table.plot)
+    if not with_details:
+        return section, {}
+
+    def detail(title: str, kind: Any, name: str, **more: Any) -> Section:
+        run = partial(kind, trial, method=name, **options.testing, **more)
+        return _without_means(attempt(title, lambda: results.get(name) or run()))
+
     grouping = method if method in GROUPING_METHODS else "orthogonal"
-    groups = _attempt(
-        "Homogeneous groups", partial(HomogeneousGroups, trial, method=str(grouping), alpha=alpha)
-    )
-    sections["groups"] = _without_means(groups)
+    found = {"groups": detail(f"Homogeneous groups ({grouping})", HomogeneousGroups, grouping)}
     if method is not None and method not in GROUPING_METHODS:
-        run = partial(PairwiseComparisons, trial, method=method, control=control, alpha=alpha)
-        sections["pairs"] = _without_means(_attempt("Pairwise comparisons", run))
-    return sections
+        sides = {"control": options.control, "alternative": options.alternative}
+        found = {
+            "pairs": detail("Pairwise comparisons", PairwiseComparisons, method, **sides)
+        } | found
+    if options.control is not None and section.result is not None and found["pairs"].result:
+        section = _with_marks(section, found["pairs"].result)
+    return section, found
+
+
+def _with_marks(means: Section, dunnett: PairwiseComparisons) -> Section:
+    (table,) = means.view.tables
+    table = replace(table, frame=table.frame.assign(dunnett=dunnett._short_letters()))
+    notes = (f"Dunnett: {dunnett._meaning()}.", *means.view.notes)
+    return replace(means, view=replace(means.view, tables=(table,), notes=notes))
+
+
+def _size_refusal(method: str, size: int) -> str:
+    try:
+        check_method_sizes([method], size)
+    except SpecresError as error:
+        return str(error)
+    return ""
 
 
 def _without_means(section: Section) -> Section:

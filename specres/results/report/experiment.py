@@ -1,0 +1,207 @@
+"""The report on every treatment factor: slices where they interact, main effects where not."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ..._doses import are_doses
+from ..._errors import SpecresError, warn
+from ...design.layout import Factor
+from ...design.spelling import is_applied_name
+from ...display.view import spell_pvalue
+from ...fitting.base import Fitted
+from ...model.checks import Checks
+from ...model.held import read_at
+from ...model.roles import AtArgument, BlockArgument, treatment_factors
+from ...model.trial import Trial
+from ...model.whole_table import whole_table
+from ..family_tests import FamilyTester
+from ..simple_effects import SimpleEffects
+from . import methods, sections
+from .conclusions import curve_sentence, overall_sentence
+from .contents import Contents
+from .options import Options
+
+_MOST_CURVES = 12  # for one factor: more slices than this are no longer a report
+
+Factors = tuple[Factor, ...]
+
+
+def experiment_factors(fitted: Fitted, block: BlockArgument, at: AtArgument) -> Factors:
+    """A nested factor is a unit, such as a pot, unless its name says otherwise."""
+    held = read_at(fitted.layout, at or {})[0]
+    return tuple(
+        factor
+        for factor in treatment_factors(fitted.grid, block)
+        if factor not in held
+        and (not fitted.grid.parents[factor] or is_applied_name(factor.column))
+    )
+
+
+def _title(factors: Sequence[Factor], joint: str = " x ") -> str:
+    return joint.join(factor.column for factor in factors)
+
+
+def _is_dose(factor: Factor) -> bool:
+    return are_doses(factor.levels, factor.column)
+
+
+class Experiment:
+    def __init__(
+        self,
+        fitted: Fitted,
+        factors: Factors,
+        block: BlockArgument,
+        at: AtArgument,
+        options: Options,
+        checks: Callable[[], Checks],
+    ) -> None:
+        self._fitted, self._block, self._at, self._options = fitted, block, dict(at or {}), options
+        table = whole_table(fitted, block)
+        for message in table.doubts:
+            warn(message)
+        anova = sections.anova(fitted, table.rows, table.has_strata)
+        self.contents = Contents(
+            fitted,
+            f"{fitted.layout.response_title} by {_title(factors, ' and ')}",
+            factors,
+            table.blocks if table.has_strata else (),
+            sections.design_of_experiment(fitted, factors, table, self._at),
+            anova,
+            checks,
+        )
+        sliced = self._choose_slices(factors, anova.result["PR(>F)"], table.with_controls)
+        if table.with_controls:
+            self.contents.conclusions.append(
+                f"{_title(table.with_controls)} has additional controls, so its cells are "
+                "compared; the analysis of variance has each effect within the factorial."
+            )
+            self._add_means(table.with_controls)
+        for some in sliced:
+            self._add_slices(some)
+        for factor in factors:
+            if not any(factor in some for some in (*sliced, table.with_controls)):
+                self._add_means((factor,))
+        self.contents.findings["contrasts"] = sections.skipped(
+            "Contrasts", "Planned contrasts need contrasts= and factor=."
+        )
+
+    def _choose_slices(
+        self, factors: Factors, pvalues: Any, with_controls: Factors
+    ) -> list[Factors]:
+        """The largest sets of factors that interact, with a sentence on each decision."""
+        fitted, alpha = self._fitted, self._options.alpha
+        held = read_at(fitted.layout, self._at)[0]
+        terms = [
+            term
+            for term in fitted.layout.terms
+            if not term.covariates
+            and set(term.factors) <= {*factors, *held}
+            and not any(fitted.grid.parents[factor] for factor in term.factors)
+        ]
+        sliced: list[Factors] = []
+        absent = []
+        for term in sorted(terms, key=lambda term: -len(term.factors)):
+            some, p = tuple(f for f in term.factors if f in factors), pvalues[term.name]
+            if len(some) < 2 or any(set(some) <= set(larger) for larger in sliced):
+                continue
+            name, shown = _title(term.factors), f"(p = {spell_pvalue(p)})"
+            has_gaps = fitted.model.is_reduced(term) and set(some).isdisjoint(with_controls)
+            if not (p < alpha or has_gaps):
+                absent.append(f"{name} {shown}")
+                continue
+            sliced.append(some)
+            reason = f"is significant {shown}" if p < alpha else "has empty cells"
+            self.contents.conclusions.append(
+                f"The interaction {name} {reason}, so each of these factors is compared within "
+                "the levels of the rest, and not by its main effect."
+            )
+        if absent:
+            self.contents.conclusions.append(
+                f"Not significant, and so not sliced: the interaction{'s' * (len(absent) > 1)} "
+                f"{'; '.join(absent)}."
+            )
+        if len(terms) > sum(len(term.factors) == 1 for term in terms):
+            self.contents.steps.append(methods.slicing(alpha))
+        return sliced
+
+    def _trial(self, factors: Factors, at: Mapping[str, Any]) -> Trial:
+        return Trial(self._fitted, [factor.name for factor in factors], self._block, at)
+
+    def _add_means(self, factors: Factors) -> None:
+        contents, options, title = self.contents, self._options, _title(factors)
+        try:
+            trial = self._trial(factors, self._at)
+            own_p = FamilyTester(trial).whole().pvalue if options.error == "specific" else None
+        except SpecresError as error:
+            contents.findings[f"means of {title}"] = sections.skipped(
+                f"Means of {title}", str(error)
+            )
+            contents.conclusions.append(f"The means of {title} could not be compared; see below.")
+            return
+        means, _ = sections.means(trial, options, with_details=False)
+        view = replace(means.view, title=f"Means of {title}")
+        contents.findings[f"means of {title}"] = replace(means, view=view)
+        p = sections.pvalue(trial.treatment_test())
+        own_p = float("nan" if own_p is None else own_p)
+        contents.conclusions.append(overall_sentence(title, p, options.alpha, own_p))
+        if means.result is not None:
+            contents.steps.append(methods.letters(list(means.result)[1:], options))
+        if len(factors) == 1 and _is_dose(factors[0]):
+            self._add_curve(trial)
+
+    def _add_slices(self, factors: Factors) -> None:
+        options = self._options
+        factor = max(factors, key=lambda factor: (_is_dose(factor), factor.size))
+        by = [other for other in factors if other is not factor]
+        run = partial(
+            SimpleEffects,
+            self._fitted,
+            factor.name,
+            [other.name for other in by],
+            block=self._block,
+            at=self._at,
+            method=options.method or "tukey",
+            **options.testing,
+        )
+        section = sections.attempt(f"{factor.column} within each {_title(by)}", run)
+        self.contents.findings[f"{factor.column} by {_title(by)}"] = section
+        if section.result is not None:
+            self.contents.conclusions.append(self._slices_sentence(factor, by, section.result))
+            self.contents.steps.append(methods.slice_letters(options))
+        for dose in filter(_is_dose, factors):
+            self._add_curves(dose, [other for other in factors if other is not dose])
+
+    def _slices_sentence(self, factor: Factor, by: Sequence[Factor], slices: SimpleEffects) -> str:
+        pvalues = slices.summary()["PR(>F)"].dropna()
+        differing = pvalues.index[pvalues < self._options.alpha]
+        start = f"The means of {factor.column} differ"
+        if len(differing) in (0, len(pvalues)):
+            return f"{start} within {'every' if len(differing) else 'no'} level of {_title(by)}."
+        where = f"{_title(by)} = {sections.names(differing)}"
+        return f"{start} at {where}, but not significantly elsewhere."
+
+    def _add_curves(self, dose: Factor, others: Sequence[Factor]) -> None:
+        slices = list(itertools.product(*(factor.levels for factor in others)))
+        if len(slices) > _MOST_CURVES:
+            self.contents.conclusions.append(
+                f"{dose.column} has {len(slices)} slices, too many to draw a curve for each. "
+                "Choose one with at=."
+            )
+            return
+        for levels in slices:
+            at = self._at | {f.column: level for f, level in zip(others, levels, strict=True)}
+            try:
+                self._add_curve(self._trial((dose,), at))
+            except SpecresError:  # a slice with one dose, such as a control's
+                continue
+
+    def _add_curve(self, trial: Trial) -> None:
+        curve = sections.curve(trial, self._options)
+        self.contents.findings[curve.view.title[0].lower() + curve.view.title[1:]] = curve
+        self.contents.conclusions += curve_sentence(curve, self._options.alpha)
+        self.contents.steps += [methods.CURVES] * (curve.result is not None)

@@ -1,0 +1,49 @@
+"""Cochran and Cox's remedy, as a call that can be run."""
+
+from __future__ import annotations
+
+from ...design.random_terms import spell_call
+from ...design.spelling import column_of
+from ...model.checks import Checks
+from ...model.like_variances import VarianceGroup, like_variances
+from ...model.random_advice import random_formula
+from .contents import Contents
+from .sections import names
+
+_MOST_NAMED = 60  # levels in the call
+_LARGEST = 20_000_000  # plots x parameters for the search
+_COLUMN = "variance_group"
+
+
+def like_variances_advice(contents: Contents, checks: Checks) -> list[str]:
+    solver = checks.model.solver
+    too_large = solver.n * solver.root.shape[1] > _LARGEST
+    groups = () if too_large else like_variances(checks.model, checks.grouping)
+    if not groups:
+        return []
+    listed = " | ".join(names(group.levels) for group in groups)
+    call = _call(contents, checks, groups)
+    return [
+        f"The data suggest {len(groups)} groups of like variances, quietest first: {listed}. A "
+        "variance for each group keeps more power than specific errors do: "
+        + (call or "put the groups in a column, and pass it to variance_by= in fit_trial")
+        + ". These groups were chosen from the data, so the tests then reject more often than "
+        "alpha, up to about three times; groups known beforehand hold it."
+    ]
+
+
+def _call(contents: Contents, checks: Checks, groups: tuple[VarianceGroup, ...]) -> str:
+    layout, levels = contents.fitted.layout, checks.grouping.levels
+    commonest = max(groups, key=lambda group: len(group.levels))
+    numbers = {v: i for i, g in enumerate(groups, 1) if g is not commonest for v in g.levels}
+    parts = [part for v in numbers for part in (v if isinstance(v, tuple) else [v])]
+    columns = {column_of(factor.name) for factor in layout.factors}
+    is_plain = all(type(part) in (str, int, float, bool) for part in parts)
+    if len(numbers) > _MOST_NAMED or not is_plain or not columns.issuperset(levels.names):
+        return ""
+    source = ", ".join(f"data[{name!r}]" for name in levels.names)
+    source = f"zip({source})" if len(levels.names) > 1 else source
+    values = f"[{numbers!r}.get(level, {groups.index(commonest) + 1}) for level in {source}]"
+    formula = " ~ ".join(layout.sides)
+    formula = random_formula(contents.fitted.grid, contents.strata) if contents.strata else formula
+    return spell_call(formula, _COLUMN, f"data.assign({_COLUMN}={values})")

@@ -1,0 +1,120 @@
+"""The paragraph on statistical methods, as a paper would have it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from ..._version import __version__
+from ...design.layout import Term
+from ...display.response import spell_response
+from ...fitting.base import Fitted
+from ..scales import read_scale
+from .options import Options
+
+CURVES = (
+    "Polynomials were fitted to the adjusted means of the doses by generalised least squares, to "
+    "the highest significant degree up to the cubic; intervals of optimum doses are Fieller's."
+)
+_NAMES = {
+    "min-within": "the fewest groups without significant variation within them (min-within)",
+    "orthogonal": "orthogonal contrasts chosen from the data (Laudański and others)",
+    "scott-knott": "the Scott-Knott test",
+    "tukey": "Tukey's test",
+    "lsd": "the least significant difference",
+    "bonferroni": "t tests with Bonferroni's adjustment",
+    "sidak": "t tests with Sidak's adjustment",
+    "holm": "t tests with Holm's adjustment",
+    "scheffe": "Scheffé's test",
+    "snk": "the Newman-Keuls test",
+    "duncan": "Duncan's test",
+}
+
+
+def _listed(words: Iterable[str]) -> str:
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _error(options: Options) -> str:
+    return (
+        "each with its specific error" if options.error == "specific" else "with the pooled error"
+    )
+
+
+def letters(names: Sequence[str], options: Options) -> str:
+    used = [_NAMES[name] for name in names]
+    if options.control is not None:
+        sides = "two" if options.alternative == "two-sided" else "one"
+        used.append(f"Dunnett's {sides}-sided test against the control")
+    return f"Adjusted (least-squares) means were compared, {_error(options)}, by {_listed(used)}."
+
+
+def slicing(alpha: float) -> str:
+    return (
+        f"Factors whose interaction was significant (p < {alpha:g}) or had empty cells were "
+        "compared within each other's levels, and the rest by their main effects."
+    )
+
+
+def slice_letters(options: Options) -> str:
+    name = _NAMES[options.method or "tukey"]
+    return f"Within each slice, means were compared, {_error(options)}, by {name}."
+
+
+def contrasts(result: Any) -> list[str]:
+    if result is None:
+        return []
+    errors = _listed(f"the {error} error" for error in sorted(result._tables))
+    return [f"Contrasts were tested against {errors}."]
+
+
+def _term(term: Term) -> str:
+    names = [factor.column for factor in term.factors]
+    return " \N{MULTIPLICATION SIGN} ".join(
+        names + [spell_response(c.name) for c in term.covariates]
+    )
+
+
+def _model(fitted: Fitted, has_strata: bool) -> list[str]:
+    layout = fitted.layout
+    fixed = _listed([_term(term) for term in layout.terms] or ["a mean"])
+    start = f"{spell_response(layout.response)} ({len(layout.y):,} observations) was analysed with"
+    if not fitted.method:
+        strata = ", each treatment term against the error of its own stratum" * has_strata
+        return [
+            f"The response {start} a linear model with the terms {fixed}.",
+            f"Terms were tested by type III F tests{strata}.",
+        ]
+    parts = [f"fixed effects of {fixed}"]
+    if layout.random:
+        parts.append(
+            f"random effects of {_listed(_term(Term('', t.factors)) for t in layout.random)}"
+        )
+    if layout.variance_by:
+        parts.append(f"a residual variance for each {layout.variance_by.column}")
+    return [
+        f"The response {start} a linear {'mixed ' * bool(layout.random)}model with "
+        f"{'; and '.join(parts)}.",
+        "Variances were estimated by restricted maximum likelihood (REML), and type III F tests, "
+        "pooled standard errors and degrees of freedom follow Kenward and Roger (1997).",
+    ]
+
+
+def paragraph(
+    fitted: Fitted, has_strata: bool, steps: Iterable[str], checked: Sequence[str], alpha: float
+) -> str:
+    """`checked` names the tests of assumptions that had a result."""
+    sentences = [*_model(fitted, has_strata), *dict.fromkeys(steps)]
+    if read_scale(fitted.layout.response):
+        sentences.append("Tests are on the transformed scale; means were also back-transformed.")
+    if checked:
+        sentences.append(
+            f"Residuals were checked by the {_listed(checked)} test{'s' * (len(checked) > 1)}, "
+            "with p-values simulated for this design."
+        )
+    sentences.append(
+        f"The significance level was {alpha:g}. The analysis used the Python package specres "
+        f"{__version__}."
+    )
+    return " ".join(sentences)

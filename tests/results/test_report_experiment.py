@@ -1,0 +1,96 @@
+"""With several factors and none named, the report covers them all."""
+
+import pickle
+import re
+
+import pandas as pd
+import pytest
+from statsmodels.formula.api import ols
+
+import specres as sr
+from tests.trials import plots
+
+FORMULA = "y ~ C(water) * C(dose) * C(gen) + C(block)"
+
+
+def trial(interaction):
+    data = plots(3, {"block:water": 1}, block=4, water=2, dose=[0, 50, 100, 150], gen=3)
+    rise = 0.1 * data["dose"] - 0.0005 * data["dose"] ** 2
+    return data.assign(y=data["y"] + rise * (data["water"] == "water1" if interaction else 1))
+
+
+def findings(report):
+    fixed = {"anova", "normality", "variances", "transformation", "discrepant"}
+    return {k: v for k, v in report.results.items() if v is not None and k not in fixed}
+
+
+def assert_same(found, wanted):
+    pd.testing.assert_frame_equal(found.summary(), wanted.summary())
+
+
+@pytest.mark.parametrize("error", ["pooled", "specific"])
+@pytest.mark.parametrize("stratum", ["C(block):C(water)", "(1 | block:water)"])
+def test_slices_where_factors_interact_and_main_effects_where_not(stratum, error):
+    fit = sr.fit_trial(f"{FORMULA} + {stratum}", trial(interaction=True))
+    report = sr.analyze(fit, error=error, n_sim=19)
+    found, curves = findings(report), [f"curve of dose, at water = water{i}" for i in (0, 1)]
+    assert list(found) == ["dose by water", *curves, "means of gen"]
+    assert_same(found["dose by water"], sr.SimpleEffects(fit, "dose", "water", error=error))
+    assert_same(found[curves[1]], sr.DoseResponse(fit, "dose", at={"water": "water1"}, error=error))
+    wanted = sr.compare_methods(fit, ["min-within", "tukey"], factor="gen", error=error)
+    assert_same(found["means of gen"], wanted)
+    assert_same(report, fit)
+    assert report.advice[0].startswith("The interaction water x dose is significant")
+    assert ("Kenward" in report.methods) == ("|" in stratum)
+    assert str(pickle.loads(pickle.dumps(report))) == str(report)
+
+
+def test_without_interaction_each_factor_has_its_means():
+    report = sr.analyze(ols(FORMULA, trial(interaction=False)).fit(), n_sim=19)
+    assert list(findings(report)) == [
+        "means of water",
+        "means of dose",
+        "curve of dose",
+        "means of gen",
+    ]
+    assert report.advice[0].startswith("Not significant, and so not sliced")
+    assert "by water" in report.plot().axes[0].get_title("left")
+
+
+def test_three_factors_are_sliced_together_unless_one_is_held():
+    fit = ols("y ~ a * b * c", plots(1, {"a:b:c": 5}, a=2, b=4, c=3, k=3)).fit()
+    assert list(findings(sr.analyze(fit, n_sim=9))) == ["b by a x c"]
+    held = findings(sr.analyze(fit, at={"c": "c1"}, n_sim=9))
+    assert_same(held["b by a"], sr.SimpleEffects(fit, "b", "a", at={"c": "c1"}))
+
+
+def test_empty_cells_are_sliced_and_controls_compared_with_the_cells():
+    data = plots(a=3, b=3, block=3)
+    gaps = sr.analyze(ols("y ~ a * b + block", data[3:]).fit(), n_sim=9)
+    assert list(findings(gaps)) == ["a by b"] and "has empty cells" in gaps.advice[0]
+    data = pd.concat([data, plots(1, a=["none"], b=["none"], block=3)])
+    controls = sr.analyze(ols("y ~ a * b + block", data).fit(), n_sim=9)
+    assert len(findings(controls)["means of a x b"]) == 10
+    assert "Factorial vs controls" in controls.summary().index
+
+
+def test_a_main_effect_that_an_interaction_makes_misleading():
+    fit = ols(FORMULA, trial(interaction=True)).fit()
+    (sentence,) = [s for s in sr.analyze(fit, factor="dose", n_sim=9).advice if "mislead" in s]
+    assert "interacts with water" in sentence
+    slices = eval("sr." + re.search(r"SimpleEffects\(.*\)", sentence)[0])
+    assert list(slices.summary().index) == ["water0", "water1"]
+    for roles in ({"factor": "gen"}, {"factor": "dose", "at": {"water": "water0"}}):
+        assert not any("mislead" in s for s in sr.analyze(fit, n_sim=9, **roles).advice)
+
+
+def test_every_format_takes_it(tmp_path):
+    data = trial(interaction=True).assign(water=lambda d: d["water"] + " [a/b]: ?")
+    report = sr.analyze(
+        sr.fit_trial("np.log(y) ~ C(water) * C(dose) + C(block)", data), block=False, n_sim=9
+    )
+    for suffix in ("xlsx", "txt"):
+        report.save(tmp_path / f"report.{suffix}")
+    assert "not arithmetic means" in " ".join((tmp_path / "report.txt").read_text("utf-8").split())
+    assert len(pd.ExcelFile(tmp_path / "report.xlsx").sheet_names) == len(report._sections)
+    assert "back-transformed" in report.methods
