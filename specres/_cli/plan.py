@@ -15,9 +15,9 @@ import pandas as pd
 
 from .._errors import SpecresError, listing
 from .._reader.grid import tidy
-from ..design.random_terms import split_outside_brackets
+from ..design.random_terms import spell_column, split_outside_brackets
 from ..planning import plot_plan, randomize, save_plan
-from ..planning.designs import DESIGNS, _spelled
+from ..planning.designs import DESIGNS
 from .arguments import parse
 from .messages import printed_warnings, quoted
 
@@ -103,7 +103,7 @@ def _randomize(arguments: argparse.Namespace) -> pd.DataFrame:
             raise SpecresError(f"--response {name!r} must be a name other than {listing(plan)}.")
         plan[name] = math.nan
     left, right = split_outside_brackets(plan.attrs["formula"], "~")
-    plan.attrs["formula"] = f"{' + '.join([left.strip(), *map(_spelled, further)])} {right}"
+    plan.attrs["formula"] = f"{' + '.join([left.strip(), *map(spell_column, further)])} {right}"
     return plan
 
 

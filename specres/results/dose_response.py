@@ -331,7 +331,7 @@ class DoseResponse(Result):
         means.insert(1, "curve", self._polynomial(self._doses))
         amounts = [f"{x:.12g}" if x == x else "none" for x in self._doses]
         if amounts != list(map(spell_level, means.index)):
-            means.insert(0, "dose", amounts)
+            means.insert(0, "amount", amounts)
         names = [_degree_name(power) for power in range(self._degree + 1)]
         tables = (
             Table("Trends, each after the lower ones", self._table, ".summary()"),

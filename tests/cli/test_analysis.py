@@ -111,6 +111,14 @@ def test_word_latex_and_the_decimal_comma(run, tmp_path):
     assert (tmp_path / "r-figure-1.pdf").exists()
 
 
+def test_groups_of_like_variances_are_advised_as_flags(run):
+    data = sr.datasets.load_potato()
+    out = run("potato.csv", "y ~ C(variety) + C(block)", "--alpha", "0.2")[1]
+    advised = re.search(r'and use the formula "(.*?)" --variance-by (\w+)', out)
+    data.assign(**{advised[2]: data["variety"] < "H"}).to_csv("groups.csv", index=False)
+    assert "Residual[True]" in run("groups.csv", advised[1], "--variance-by", advised[2])[1]
+
+
 @pytest.mark.parametrize("left", ["y", "y + log(y)"])
 def test_specific_errors_and_one_side(run, left):
     """With two treatments in blocks, the specific test is the paired t."""

@@ -145,9 +145,9 @@ def test_ratios_of_variances(ratio, term):
     assert 0.3 < lost.variance_components.loc["Residual", "variance"] < 3
     assert 35 < error_df(lost, factor="b") < 45
     if ratio == 1e8 and term == "block:a":  # no information is left between the whole plots
-        within = smf.ols("y ~ C(a) * C(b) + C(block) / C(a)", data.iloc[6:]).fit()
+        within = smf.ols("y ~ C(a) * C(b) + C(a):C(block)", data.iloc[6:]).fit()
         for roles in ({}, {"at": {"a": "a1"}}):
-            wanted = frame(within, "b", "pooled", **roles)
+            wanted = frame(within, "b", "pooled", block="block", **roles)
             assert_allclose(frame(lost, "b", "pooled", **roles), wanted, rtol=1e-4)
 
 

@@ -12,7 +12,7 @@ from ..transformation import variances_differ
 from .contents import Contents
 from .like_variances import like_variances_advice
 from .options import Options
-from .sections import CHANGED, Section, names
+from .sections import CHANGED, Section, names, why_no_specific_error
 
 CHECK_NAMES = {"shapiro-wilk": "Shapiro-Wilk", "bartlett": "Bartlett", "levene": "Levene"}
 _OTHER_ERRORS = (
@@ -47,10 +47,9 @@ def advise(
         yield _variances(pvalues, normal_p <= alpha, options)
         if unequal and checks is not None:
             if options.error == "pooled":
-                yield (
-                    "No transformation is seen to mend this. Rely on specific errors: pass "
-                    "error='specific'."
-                )
+                obstacle = why_no_specific_error(contents.trial)
+                remedy = obstacle or "Rely on specific errors: pass error='specific'."
+                yield f"No transformation is seen to mend this. {remedy}"
             yield from like_variances_advice(contents, checks)
     if contents.strata or layout.random:
         yield _OTHER_ERRORS

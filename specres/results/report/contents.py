@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from ...design.layout import Factor
 from ...fitting.base import Fitted
 from ...model.checks import Checks
+from ...model.trial import Trial
 from .sections import Section
 
 
@@ -20,6 +21,7 @@ class Contents:
     design: Section
     anova: Section
     checks: Callable[[], Checks]
+    trial: Callable[[], Trial]  # of the treatment, or the first of them
     conclusions: list[str] = field(default_factory=list)
     findings: dict[str, Section] = field(default_factory=dict)  # shown before the ANOVA
     details: dict[str, Section] = field(default_factory=dict)  # and after it

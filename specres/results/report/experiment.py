@@ -73,6 +73,7 @@ class Experiment:
             sections.design_of_experiment(fitted, factors, table, self._at),
             anova,
             checks,
+            partial(self._trial, factors[:1], self._at),
         )
         sliced = self._choose_slices(factors, anova.result["PR(>F)"], table.with_controls)
         if table.with_controls:

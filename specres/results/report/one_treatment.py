@@ -37,6 +37,7 @@ def one_treatment(
         sections.design_of(trial),
         anova,
         checks,
+        lambda: trial,
         findings={"means": means},
         details=details,
     )

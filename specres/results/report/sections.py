@@ -171,7 +171,7 @@ def contrasts(trial: Trial, given: Any, families: Any, alpha: float) -> Section:
     try:
         result = SpecificResidueANOVA(trial, plan)
     except SpecresError as error:
-        if _has_specific_error(trial):
+        if not why_no_specific_error(lambda: trial):
             raise
         return _pooled_contrasts(trial, plan, str(error))
     view = replace(result._view(), title="Contrasts")
@@ -185,12 +185,12 @@ def contrasts(trial: Trial, given: Any, families: Any, alpha: float) -> Section:
     return Section(view, result, partial(result.plot, alpha=alpha))
 
 
-def _has_specific_error(trial: Trial) -> bool:
+def why_no_specific_error(trial: Callable[[], Trial]) -> str:
     try:
-        trial.specific()
-    except SpecresError:
-        return False
-    return True
+        trial().specific()
+    except SpecresError as error:
+        return str(error)
+    return ""
 
 
 def _pooled_contrasts(trial: Trial, plan: Plan, reason: str) -> Section:
