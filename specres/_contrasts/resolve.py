@@ -198,7 +198,8 @@ def _from_formula(comparison: Comparison) -> Plan:
     if len(comparison.roles.compared) > 1:
         raise SpecresError(
             "The cells of several factors have no coding in the formula. Pass contrasts=, such "
-            f"as Contrasts.factorial(cells, {list(levels.names)!r})."
+            f"as Contrasts.factorial(cells, {list(levels.names)!r}) for the cells that form a "
+            "complete factorial."
         )
     if factor.coding is None:
         return _against_first(levels)

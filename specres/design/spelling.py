@@ -28,8 +28,12 @@ _LAYOUT_WORDS = re.compile(
     r"|wiersz|kolumna|period|periodo|square|batch"
 )
 _MORE_UNIT_WORDS = re.compile(r"pot|vaso|maceta|topf|tank|cage|plant|planta|tree|unit|ind")
+_SAMPLE_WORDS = re.compile(
+    r"sample|subsample|plant|planta|leaf|quadrat|amostra|muestra|echantillon|probe|campione"
+)
+_TIME_WORDS = re.compile(r"year|ano|season")
 _APPLIED_WORDS = re.compile(
-    r"dose|dosi|rate|n|p|k|nitro|nitrogen|fert|fertilizer|fertiliser|water|irrigation|irrigacao"
+    r"dose|dosi|rate|nitro|nitrogen|fert|fertilizer|fertiliser|water|irrigation|irrigacao"
     r"|riego|diet|dieta|sex|sexo|tillage|density|spacing|temperature|source|fonte"
 )
 _EXPERIMENT_WORDS = re.compile(
@@ -137,6 +141,16 @@ def unwrapped_code(code: str) -> str:
     return code if node is None else ast.unparse(node)
 
 
+def power_doubt(code: str) -> str:
+    """R's x^2 runs in Python too, on whole numbers, and means something else."""
+    tree = parse(code)
+    for node in ast.walk(tree) if tree else ():
+        is_caret = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)
+        if is_caret and re.search(r"\^\s*\(?-?\d", code):
+            return f"In {code}, ^ is Python's exclusive or, not a power. Write ** in its place."
+    return ""
+
+
 def is_one_variable(code: str) -> bool:
     return isinstance(parse(code), ast.Name | ast.Call)
 
@@ -176,6 +190,15 @@ def is_block_name(name: str) -> bool:
 
 def is_unit_name(name: str) -> bool:
     return _consists_of(name, _UNIT_WORDS, _MORE_UNIT_WORDS)
+
+
+def is_sample_name(name: str) -> bool:
+    return _consists_of(name, _SAMPLE_WORDS)
+
+
+def is_place_name(name: str) -> bool:
+    """A site, unlike a year, cannot share its blocks with another."""
+    return is_experiment_name(name) and not _consists_of(name, _TIME_WORDS)
 
 
 def is_applied_name(name: str) -> bool:

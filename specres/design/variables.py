@@ -19,7 +19,14 @@ from .engines import Coding, check_coding
 from .expression import Expression
 from .layout import Covariate, Factor, factor_column, plain_level
 from .recipe import Recipe
-from .spelling import column_of, is_wrapped_in_c, names_a_coding, unwrapped_code, variables_in
+from .spelling import (
+    column_of,
+    is_wrapped_in_c,
+    names_a_coding,
+    power_doubt,
+    unwrapped_code,
+    variables_in,
+)
 
 MAX_CODED_LEVELS = 6000
 _HANDLES_MISSING = re.compile(r"nan|fillna|isna|notna|null")
@@ -65,6 +72,8 @@ class Variables:
         return column
 
     def _evaluate(self, code: str, numeric: bool = False) -> tuple[Expression, Array, Any]:
+        if doubt := power_doubt(code):
+            raise SpecresError(doubt)
         try:
             expression = Expression(code, self._frame.columns, self._names)
         except SyntaxError:

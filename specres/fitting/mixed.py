@@ -90,6 +90,12 @@ class MixedFit(Fitted):
             "terms in an ols fit may differ from this one."
             for name in random
         )
+        groups = self.components[self._design.n_random :]
+        if len(groups) > 1 and any(2 * each.variance**2 < 4 * each.std_err**2 for each in groups):
+            self.notes += (
+                "Some residual variances rest on under 4 df, so tests of several means at once "
+                "have little power. Fewer, larger groups in variance_by= would have more.",
+            )
         most = most_estimates(len(self.components))
         self.notes += tuple(
             f"{term.name} has no F: Kenward-Roger tests are limited to {most:,} df in this model."

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 
 from .._errors import listing
-from ..design.spelling import column_of, is_blocking_name
+from ..design.spelling import column_of, is_blocking_name, power_doubt
 from .question import Question
 from .roles import interacts, looks_like_codes
 from .units import unit_doubts
@@ -18,7 +17,7 @@ Caveats = Iterator[tuple[str, bool]]  # a sentence, and whether it deserves a wa
 
 def caveats(question: Question) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Remarks, and the doubts that are serious enough to warn about."""
-    units = unit_doubts(question.fitted.grid, question.roles, question.strata.shares)
+    units = unit_doubts(question.fitted, question.roles, question.strata.shares)
     found = [
         *_covariates(question),
         *_other_factors(question, advised=bool(units)),
@@ -36,6 +35,8 @@ def _covariates(question: Question) -> Caveats:
             yield f"With {term.name} in the model, differences depend on the covariate.", False
     for covariate, value in roles.covariates.items():
         name = covariate.name
+        if doubt := power_doubt(name):
+            yield doubt, True
         if own := [f.column for f in roles.compared if column_of(f.name) in covariate.variables]:
             text = (
                 f"{name} is made from {own[0]}, yet is held at one value for all its levels. "
@@ -72,18 +73,22 @@ def _other_factors(question: Question, advised: bool) -> Caveats:
     names = listing(factor.column for factor in partners)
     yield f"Means of {title} are averaged over {names}; at= compares within one level.", False
     if not (roles.blocks or advised or grid.layout.random):
-        # Two partners that do not meet each other are the shape of a split plot.
-        split = any(not interacts(grid, one, [other]) for one, other in combinations(partners, 2))
         text = (
             f"No block was taken, so {title} is tested against the residual. If the levels of "
             f"{'one of ' * (len(partners) > 1)}{names} are blocks, experiments or treated units, "
             "pass it as block= to get the right error."
         )
-        yield text, split and roles.block_was_guessed
+        yield text, False
 
 
 def _strata(question: Question) -> Caveats:
     strata = question.strata
+    if list(strata.shares) == [None] and any(strata.error_of.values()):
+        text = (
+            "The standard errors of single means serve to compare them, and leave out the error "
+            "of the larger units, such as whole plots. A fit with random terms includes it."
+        )
+        yield text, False
     if len(strata.shares) > 1 and (pooled := strata.pooled_error()):
         text = (
             f"Differences in this slice span error strata, so their pooled error is "

@@ -18,6 +18,7 @@ from .._typing import Array
 from ..design.grid import Points
 from ..design.layout import Factor, Term, cell_labels, occurring_cells
 from ..fitting.base import Fitted, JointTest
+from ..fitting.linear import LinearModel
 from ..numerics.linear.contrast_space import orthonormalise
 
 VERSUS, AMONG = "Factorial vs controls", "Among controls"
@@ -38,25 +39,32 @@ class ControlTable:
 
 def control_table(fitted: Fitted, blocks: Collection[Factor]) -> ControlTable | None:
     """None unless some factors' cells are a complete factorial and a few cells apart from it."""
-    model = fitted.model
-    reduced = [t for t in fitted.layout.terms if not t.covariates and model.is_reduced(t)]
+    tables = (_table(fitted, *found, blocks) for found in factorials(fitted.model, blocks))
+    return next(filter(None, tables), None)
+
+
+def factorials(
+    model: LinearModel, blocks: Collection[Factor]
+) -> Iterator[tuple[dict[Factor, Array], Array]]:
+    """The cells of such factors, and which of them make up the factorial."""
+    reduced = [t for t in model.layout.terms if not t.covariates and model.is_reduced(t)]
     factors = list(dict.fromkeys(f for t in reduced for f in t.factors if f not in blocks))
     for size in range(len(factors), 1, -1):
         for inner in combinations(factors, size):
             cells = occurring_cells(inner, model.n)[1]
-            inside = _factorial_cells(cells)
-            if inside is not None and (table := _table(fitted, cells, inside, blocks)):
-                return table
-    return None
+            if (inside := _factorial_cells(cells)) is not None:
+                yield cells, inside
 
 
 def _factorial_cells(cells: dict[Factor, Array]) -> Array | None:
-    """Controls share no level with the factorial, or have a lone level such as "none" or 0."""
+    """Controls share no level with the factorial, or have a level of their own."""
     size = len(next(iter(cells.values())))
     untreated = np.zeros(size, dtype=bool)
     for factor, codes in cells.items():
         named = np.array([bool(_UNTREATED.fullmatch(spell_level(v))) for v in factor.levels])
-        untreated |= (named & (np.bincount(codes) == 1))[codes]
+        # One cell short of a full row is a lost cell; a lone cell in a longer row is a control.
+        counts = np.bincount(codes)
+        untreated |= ((named | (counts.max() > 2)) & (counts == 1))[codes]
     kept = (~untreated).astype(float)
     has = sparse.hstack([sparse.csr_matrix((kept, (range(size), c))) for c in cells.values()])
     part = connected_components((has @ has.T) > 0, directed=False)[1]

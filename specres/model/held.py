@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -85,6 +86,13 @@ def _covariate_value(covariate: Covariate, values: Mapping[str, Any]) -> Array:
     direct = values.get(covariate.name, values.get(covariate.column or ""))
     if direct is not None and covariate.values.shape[1] == 1:
         return np.full((1, 1), direct, dtype=float)
+    # As in I(data.x ** 2), where at= cannot reach the column.
+    for name in values.keys() - set(covariate.variables):
+        if re.search(rf"[.'\"]{re.escape(name)}(?![\w(])", covariate.name):
+            raise SpecresError(
+                f"at= cannot hold {name!r} in {covariate.name}, which takes it from outside the "
+                "fit. Write the column's bare name in the formula, and refit."
+            )
     if direct is None and values.keys().isdisjoint(covariate.variables):
         return covariate.values.mean(axis=0, keepdims=True)
     return _worked_out(covariate, values)

@@ -16,6 +16,7 @@ from ..design.grid import Grid, Points, find
 from ..design.layout import Factor, cell_keys, cell_labels, occurring_cells
 from ..design.spelling import is_blocking_name
 from ..fitting.linear import LinearModel, check_means
+from .controls import factorials
 from .random_advice import random_call
 from .roles import Roles
 from .units import suspected_units
@@ -111,6 +112,8 @@ def adjusted_means(
         return targets, functions
     if (absent := ~estimable & (targets.nobs == 0)).any():
         return adjusted_means(model, roles, _without(targets, absent, roles))
+    if within := _within_the_factorial(model, roles, targets):
+        return within
     points = model.grid.with_implied(targets.points)
     others = [factor for factor in model.layout.factors if factor not in points.codes]
     if others:
@@ -124,6 +127,32 @@ def adjusted_means(
             )
             return replace(targets, notes=(*targets.notes, note)), functions
     raise SpecresError(_why_not_estimable(model, roles, targets, estimable))
+
+
+def _within_the_factorial(
+    model: LinearModel, roles: Roles, targets: Targets
+) -> tuple[Targets, sparse.csr_matrix] | None:
+    """A main effect of a factorial with additional controls leaves the controls out."""
+    for cells, inside in factorials(model, roles.blocks):
+        if not set(roles.compared) < set(cells) or not cells.keys().isdisjoint(roles.held):
+            continue
+        codes = {factor: values[inside] for factor, values in cells.items()}
+        keys = cell_keys(roles.compared, [codes[f] for f in roles.compared], inside.sum())
+        kept, first, level = np.unique(keys, return_index=True, return_inverse=True)
+        held = {factor: np.full(len(keys), code) for factor, code in roles.held.items()}
+        points = Points(level, 1 / np.bincount(level)[level], codes | held)
+        functions, estimable = model.functions(points, len(kept), roles.covariates)
+        if not estimable.all():
+            continue
+        plots = Points.at({factor: factor.codes for factor in cells}, model.n)
+        used = inside[occurring_cells(tuple(cells), model.n)[0]] & (targets.plot_level >= 0)
+        plot_level = np.where(used, find(kept, plots.keys(roles.compared)), -1)
+        found = _targets(roles, {f: codes[f][first] for f in roles.compared}, plot_level)
+        note = (
+            f"The means of {found.levels.title} are those within the factorial, without controls."
+        )
+        return replace(found, notes=(note,)), functions
+    return None
 
 
 def _without(targets: Targets, absent: Array, roles: Roles) -> Targets:

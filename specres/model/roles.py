@@ -192,7 +192,7 @@ def looks_like_codes(covariate: Covariate) -> bool:
     return bool(len(counts) > 2 and counts.min() > 1 and counts.min() >= counts.max() / 2)
 
 
-def interacts(grid: Grid, factor: Factor, compared: Sequence[Factor]) -> bool:
+def interacts(grid: Grid, factor: Factor, compared: Collection[Factor]) -> bool:
     closures = (set(grid.closure(t.factors)) for t in grid.layout.terms if not t.covariates)
     return any(factor in closure and not closure.isdisjoint(compared) for closure in closures)
 

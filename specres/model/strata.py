@@ -41,6 +41,7 @@ class Strata:
             for term in terms
             if not term.covariates and not self._inside[term].isdisjoint(blocks)
         ]
+        self._compared, self.unclear = set(compared), set[Term]()  # terms with no one error
         self.error_of = {term: self._error_term(term) for term in terms}
         # Each stratum's share (None: the residual's) in the variance of a difference.
         self.shares: dict[Term | None, float] = {None: 1.0}
@@ -59,6 +60,9 @@ class Strata:
             for one in holding
             if not any(self._inside[other] < self._inside[one] for other in holding)
         ]
+        if len(smallest) > 1 and self._compared.isdisjoint(self._inside[term]):
+            self.unclear.add(term)
+            return None
         if len(smallest) > 1:
             raise SpecresError(
                 f"{term.name} could be tested against any of {listing(t.name for t in smallest)}. "
@@ -73,6 +77,11 @@ class Strata:
             for term in self._random
             if any(self._inside[term] < self._inside[other] for other in self._random)
         ]
+
+    def with_gaps(self) -> list[str]:
+        """The terms with the block that have empty cells."""
+        reduced = [term for term in self._random if self._model.is_reduced(term)]
+        return [term.name for term in reduced if len(self._inside[term]) > 1]
 
     def _share_out(self, compared: Collection[Factor], functions: sparse.csr_matrix) -> None:
         parts = {}

@@ -28,7 +28,7 @@ class TermTable:
         if term in self._within:
             return term_test(fitted, term.name, self._within[term])
         test = fitted.term_test(term)
-        if not fitted.model.is_testable(term):
+        if not fitted.model.is_testable(term) or term in self._strata.unclear:
             return TermTest(term.name, test.df, test.sum_sq, None)
         if self._strata.error_of[term]:
             return TermTest(term.name, test.df, test.sum_sq, self._strata.term_error(term))
@@ -52,6 +52,8 @@ class TermTable:
             else:
                 yield f"{term.name} has no F: empty cells leave some of its means undefined."
         for term, error in strata.error_of.items():
+            if term in strata.unclear:
+                yield f"{term.name} has no F: several terms with the block could be its error."
             if error:
                 yield f"{term.name} is tested against {error.name}, not the residual."
         if any(strata.error_of.values()) and (names := strata.overstated()):

@@ -120,12 +120,18 @@ class Trial(Comparison):
     def require_pooled(self) -> PooledError:
         if self.has_pooled_error:
             return super().require_pooled()
+        call = random_call(self.grid, self.roles.blocks)
+        if len(self.roles.compared) == 1 and (gaps := self.strata.with_gaps()):
+            raise SpecresError(
+                f"{gaps[0]} has empty cells, which leaves {self.levels.title} no exact pooled "
+                f"error. Make it random: {call}."
+            )
         raise SpecresError(
             f"The levels of {self.levels.title} span two error strata (some differences are "
             "between whole plots, others within them), so they have no one pooled error. "
             "Compare one factor within a level of the other with at=; use error='specific' in "
             "PairwiseComparisons or SpecificResidueANOVA; or give each pair its right error "
-            f"with {random_call(self.grid, self.roles.blocks)}."
+            f"with {call}."
         )
 
     def pooled_scale(self) -> float:

@@ -45,7 +45,7 @@ def whole_table(fitted: Fitted, block: BlockArgument = None) -> WholeTable:
     table = TermTable(fitted, strata, blocks)
     for factor in () if doubts else treatments:
         errors = {e for t, e in strata.error_of.items() if t.factors == (factor,)}
-        doubts += unit_doubts(grid, Roles((factor,), blocks, {}, {}, {}, block is None), errors)
+        doubts += unit_doubts(fitted, Roles((factor,), blocks, {}, {}, {}, block is None), errors)
         if doubts:
             break
     return WholeTable(

@@ -79,7 +79,9 @@ class Anova:
     def frame(self, with_df: bool = True) -> pd.DataFrame:
         columns = ["df", "sum_sq", "mean_sq", "F", "df_num", "df_denom"]
         index = pd.Index(self._names, dtype=object, tupleize_cols=False)
-        table = pd.DataFrame(np.array(self._rows, float), index=index, columns=columns)
+        table = pd.DataFrame(
+            np.array(self._rows, float).reshape(-1, len(columns)), index=index, columns=columns
+        )
         table.insert(4, "PR(>F)", f_sf(table["F"], table["df_num"], table["df_denom"]))
         return table if with_df else table[ANOVA_COLUMNS].copy()
 

@@ -57,7 +57,7 @@ class TrialFit(Result, HoldsFit):
         `mean_sq` are that F on the residual variance's scale, and there is no row "Residual".
         """
         for message in self._table.doubts:
-            warn(message)
+            warn(message + " (Results and analyze take block=.)" * ("block=" in message))
         return self._anova()
 
     @property

@@ -87,6 +87,7 @@ def test_the_callers_own_names_are_seen():
         ("y ~ C(trt) + twice", "Several columns are called 'twice'"),
         ("empty ~ C(trt)", "'empty' has no value"),
         ("y ~ C(trt) + empty", "No row has a value in each of 'trt', 'empty'"),
+        ("y ~ C(trt) + I(block^2)", r"not a power. Write \*\*"),
         ("y ~ factor(trt)", "capital C"),
         ("y + x ~ C(trt)", "compare_traits"),
         ("y / x ~ C(trt)", r"I\(y / x\)"),

@@ -52,6 +52,12 @@ def test_zeros_and_ones_stay_a_slope(engine):
     assert_allclose(means(fit), fit.predict(grid))
 
 
+def test_rs_power_sign_is_doubted():
+    fit = ols("y ~ trt + I(x^2)", block_trial().assign(x=range(20))).fit()
+    with pytest.warns(sr.SpecresWarning, match="not a power"):
+        means(fit)
+
+
 def test_a_penalised_fit_that_was_refitted():
     with pytest.raises(sr.SpecresError, match="regularized"):
         means(ols(BLOCKS, block_trial()).fit_regularized(alpha=0.3, refit=True))

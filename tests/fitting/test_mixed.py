@@ -60,6 +60,14 @@ def test_the_potato_residues_with_random_blocks(potato):
         assert_allclose(*(check(each, n_sim=199).summary() for each in (fit, potato)), rtol=1e-8)
 
 
+def test_random_terms_alone():
+    data = plots(2, {"sire": 2}, sire=8, calf=4)
+    fit, squares = sr.fit_trial("y ~ (1 | sire)", data), sr.fit_trial("y ~ sire", data).summary()
+    between, within = squares["mean_sq"]
+    assert_allclose(fit.variance_components["variance"], [(between - within) / 4, within])
+    assert fit.summary().empty and "Variances" in str(fit)
+
+
 def test_pots_are_tested_as_their_means_are():
     data = plots(2, {"trt:pot": 3}, trt=3, pot=5, leaf=3)
     fit = sr.fit_trial("y ~ C(trt) + (1 | trt:pot)", data)

@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
@@ -28,6 +29,7 @@ def trial(controls, **more):
         [("none", 0), ("manure", 0)],
         [("none", 0), ("a", 1), ("b", 2)],
         [("source0", 0)],
+        [("source0", 75)],
     ],
 )
 def test_the_rows_add_up_to_the_cells(controls):
@@ -52,6 +54,18 @@ def test_the_rows_add_up_to_the_cells(controls):
         data.assign(y=data["y"] + 9 * (data["block"] == "block0")),
     )
     assert_allclose(mixed.summary().loc[parts, "F"], table.loc[parts, "F"], rtol=1e-6)
+
+
+def test_main_effects_are_compared_within_the_factorial():
+    factorial, data = trial([("none", 0)])
+    fit = ols(FORMULA, data).fit()
+    for factor in ("source", "dose"):
+        result, wanted = sr.PairwiseComparisons(fit, factor=factor), factorial.groupby(factor)["y"]
+        assert_allclose(result.groups[["mean", "nobs"]].sort_index(), wanted.agg(["mean", "size"]))
+        assert has_note(result, "within the factorial, without controls")
+    by_block = factorial.groupby(["dose", "block"])["y"].mean()
+    row = sr.SpecificResidueANOVA(fit, factor="dose").summary_frame().iloc[0]
+    assert_allclose(row["pvalue"], stats.ttest_rel(by_block[50], by_block[100]).pvalue)
 
 
 def test_a_third_factor_may_cross_the_controls_too():

@@ -50,6 +50,12 @@ def test_ranks_are_known_at_the_plots_values_only(data, fitter):
         means(fit, x=7.77)
 
 
+def test_a_column_taken_from_outside_the_fit(data):
+    fit = ols("y ~ trt + x + I(data.x ** 2)", data).fit()
+    with pytest.raises(sr.SpecresError, match="bare name"):
+        means(fit, x=3)
+
+
 def test_data_changed_since_the_fit(data):
     logged, centred = (ols(f"y ~ trt * {x}", data).fit() for x in ("np.log(x)", "I(x - x.mean())"))
     wanted = predicted(logged, data, x=5.0)

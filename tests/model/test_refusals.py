@@ -84,7 +84,7 @@ def test_roles_that_are_found(formula, contrasts, treatment, block):
 def test_an_interacting_factor_that_is_not_taken_as_block_is_pointed_out():
     data = r_trial("split").rename(columns={"block": "strip"})
     fit = ols(SPLIT_PLOT.replace("block", "strip"), data).fit()
-    with pytest.warns(sr.SpecresWarning, match="one of 'sub', 'strip' are blocks"):
+    with pytest.warns(sr.SpecresWarning, match="If strip is the block"):
         sr.PairwiseComparisons(fit, factor="whole")
 
 

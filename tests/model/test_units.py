@@ -74,6 +74,43 @@ def test_sites(terms, absent):
     assert_allclose(error_df(fit, factor="gen"), 12 - absent, rtol=0.01)
 
 
+@pytest.mark.parametrize("terms", ["gen * local", "gen + local"])
+def test_sites_whose_blocks_are_numbered_alike(terms):
+    data = plots(3, {"gen:local": 3}, gen=5, local=4, bloco=3)
+    assert error_df(advice(f"y ~ {terms} + bloco", data, factor="gen"), factor="gen") == 12
+
+
+def test_samples_whose_number_is_in_the_formula():
+    data = plots(1, {"trt:block": 3}, trt=4, block=5, amostra=3)
+    assert error_df(advice("y ~ trt + block + amostra", data, factor="trt"), factor="trt") == 12
+
+
+def test_random_terms_that_the_data_contradict():
+    data = plots(2, {"trt:pot": 3}, trt=3, pot=4, leaf=3)
+    with pytest.warns(sr.SpecresWarning, match="several rows") as caught:
+        sr.PairwiseComparisons(sr.fit_trial("y ~ trt + (1 | pot)", data))
+    assert error_df(advised(caught[0].message, data)) == 6
+
+
+@pytest.mark.parametrize("errors", ["Feld:a", "Feld:a + Feld:b"])
+def test_split_and_strip_plots_whose_block_has_no_known_name(errors):
+    data = plots(5, {"Feld:a": 3, "Feld:b": 1}, Feld=4, a=3, b=3)
+    assert error_df(advice(f"y ~ a * b + Feld + {errors}", data, factor="a"), factor="a") == 6
+
+
+@pytest.mark.filterwarnings("ignore::specres.SpecresWarning")
+def test_a_lost_strip_is_not_blamed_on_strata():
+    data = plots(5, {"block:a": 3, "block:b": 3}, block=4, a=3, b=3).iloc[3:]
+    with pytest.raises(sr.SpecresError, match="has empty cells") as refusal:
+        error_df(ols("y ~ a * b + block * (a + b)", data).fit(), factor="b")
+    assert_allclose(error_df(advised(refusal.value, data), factor="b"), 6, rtol=0.1)
+
+
+def test_replicated_latin_squares():
+    data = plots(sq=2, row=4, col=4).assign(trt=lambda d: (d.index + d.index // 4) % 4)
+    assert quietly("y ~ C(trt) + sq / (row + col)", data, factor="trt") == 15
+
+
 def test_years_and_locations():
     data = plots(4, {"gen:year:loc": 2}, gen=4, year=3, loc=3, rep=2)
     fit = advice("y ~ C(gen) * C(year) * C(loc) + C(year):C(loc):C(rep)", data, factor="gen")
@@ -114,7 +151,7 @@ def test_a_column_of_whole_plots(term):
     assert has_note(sr.PairwiseComparisons(ols(formula, data).fit(), factor="a"), "numbers the")
 
 
-@pytest.mark.parametrize("name", ["period", "year", "litter", "local"])
+@pytest.mark.parametrize("name", ["period", "year", "litter"])
 def test_doubtful_names(name):
     data = plots(7, diet=3, **{name: 3}, block=4)
     assert quietly(f"y ~ diet * {name} + block", data, factor="diet") == 24
@@ -134,6 +171,8 @@ def change_over():
     ("formula", "data", "roles"),
     [
         ("y ~ a * b", plots(a=2, b=3, k=4), {"factor": "a"}),
+        ("y ~ trt + salinity", plots(trt=3, salinity=2, k=4), {"factor": "trt"}),
+        ("y ~ trt + np.log1p(x) + block", plots(trt=3, x=[0, 5, 9], block=4), {}),
         ("y ~ trt + sex", plots(trt=3, sex=2, k=4), {"factor": "trt"}),
         ("y ~ trt + dose + block", plots(trt=3, dose=[0, 5], block=4), {}),
         ("y ~ trt + subject + period", change_over(), {}),

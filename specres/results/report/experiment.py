@@ -85,7 +85,7 @@ class Experiment:
         for some in sliced:
             self._add_slices(some)
         for factor in factors:
-            if not any(factor in some for some in (*sliced, table.with_controls)):
+            if not any(factor in some for some in sliced):
                 self._add_means((factor,))
         self.contents.findings["contrasts"] = sections.skipped(
             "Contrasts", "Planned contrasts need contrasts= and factor=."
