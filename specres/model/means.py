@@ -19,7 +19,7 @@ from ..fitting.linear import LinearModel, check_means
 from .controls import factorials
 from .random_advice import random_call
 from .roles import Roles
-from .units import suspected_units
+from .structures import suspected_units
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,190 @@
+"""Structures in a layout that suggest samples, pots, whole plots or sites."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from itertools import combinations
+
+import numpy as np
+
+from .._errors import SpecresError
+from .._typing import Array
+from ..design.grid import Grid
+from ..design.layout import Factor, occurring_cells
+from ..design.spelling import (
+    is_applied_name,
+    is_block_name,
+    is_blocking_name,
+    is_experiment_name,
+    is_place_name,
+    is_sample_name,
+    is_unit_name,
+)
+from ..fitting.base import Fitted
+from ..numerics.comparisons.multiplicity import f_sf
+from .roles import Roles, interacts, treatments_with
+
+
+def suspected_units(grid: Grid, roles: Roles) -> set[Factor]:
+    """Factors that were not taken as the block, but have the structure of sites or units."""
+    sites = find_sites(grid, roles)
+    inner = [factor for factor in grid.layout.factors if grid.parents[factor].intersection(sites)]
+    return {*nested_units(grid, roles), *sites, *inner}
+
+
+def _others(grid: Grid, roles: Roles) -> list[Factor]:
+    settled = {*grid.closure([*roles.compared, *roles.held]), *roles.blocks}
+    return [factor for factor in grid.layout.factors if factor not in settled and factor.size > 1]
+
+
+def plot_cells(grid: Grid, factors: Collection[Factor]) -> Array:
+    """A dose fitted as a slope tells plots apart too."""
+    cell = occurring_cells(tuple(factors), len(grid.layout.y))[0]
+    for covariate in grid.layout.covariates:
+        _, codes, counts = np.unique(
+            covariate.values[:, 0], return_inverse=True, return_counts=True
+        )
+        if len(counts) == 2 or counts.min() >= max(2, counts.max() / 2):
+            cell = np.unique(cell * len(counts) + codes, return_inverse=True)[1]
+    return cell
+
+
+def mostly_repeated(grid: Grid, factors: Collection[Factor]) -> bool:
+    return bool((np.bincount(plot_cells(grid, factors)) > 1).mean() > 0.5)
+
+
+def cells_differ(fitted: Fitted, factors: Collection[Factor]) -> bool:
+    """Whether residuals agree more within cells than chance allows: the F of lack of fit, at 5%."""
+    try:
+        model = fitted.all_fixed
+    except SpecresError:
+        return False
+    cell = plot_cells(fitted.grid, factors)
+    counts = np.bincount(cell)
+    between = float((np.bincount(cell, model.residuals) ** 2 / counts).sum())
+    df_within = model.n - len(counts)
+    df_between, within = model.df_resid - df_within, model.ss_resid - between
+    if df_between < 1 or within <= 0:
+        return df_between >= 1
+    return bool(f_sf(between / df_between / (within / df_within), df_between, df_within) < 0.05)
+
+
+def nested_units(grid: Grid, roles: Roles) -> list[Factor]:
+    def lies_in_one_block(unit: Factor) -> bool:
+        n, inside = len(grid.layout.y), grid.closure([unit])
+        cells = [occurring_cells(f, n)[0].max() for f in (inside, (*inside, *roles.blocks))]
+        return bool(cells[0] == cells[1])
+
+    return [
+        unit
+        for unit in _others(grid, roles)
+        if grid.parents[unit].intersection(roles.compared)
+        and not is_applied_name(unit.column)
+        and not _holds_blocks(grid, unit, roles.blocks)
+        and (lies_in_one_block(unit) or not any(is_block_name(b.column) for b in roles.blocks))
+    ]
+
+
+def _holds_blocks(grid: Grid, factor: Factor, blocks: Collection[Factor]) -> bool:
+    return any(factor in grid.parents[block] for block in blocks)
+
+
+def has_own_blocks(grid: Grid, site: Factor, roles: Roles) -> bool:
+    """A plot or an animal within a factor makes that factor a whole-plot treatment instead."""
+    return any(
+        site in grid.parents[block]
+        and not interacts(grid, block, roles.compared)
+        and not is_applied_name(block.column)
+        and (is_experiment_name(site.column) or not is_unit_name(block.column))
+        for block in grid.layout.factors
+    )
+
+
+def find_sites(grid: Grid, roles: Roles) -> list[Factor]:
+    return [
+        site
+        for site in _others(grid, roles)
+        if interacts(grid, site, roles.compared)
+        and not is_applied_name(site.column)
+        and has_own_blocks(grid, site, roles)
+    ]
+
+
+def pooled_sites(grid: Grid, roles: Roles) -> list[Factor]:
+    """Sites whose interaction with the treatment is left in the residual."""
+    return [
+        site
+        for site in (*roles.blocks, *_others(grid, roles))
+        if not interacts(grid, site, roles.compared)
+        and (is_experiment_name(site.column) or not _is_square(grid, site))
+        and not is_applied_name(site.column)
+        and site.size > 1
+        and has_own_blocks(grid, site, roles)
+        and mostly_repeated(grid, grid.closure([*treatments_with(grid, roles), site]))
+    ]
+
+
+def _is_square(grid: Grid, factor: Factor) -> bool:
+    """A replicate by its name, or a Latin square by its rows and columns."""
+    inner = [each.column for each in grid.layout.factors if factor in grid.parents[each]]
+    return is_blocking_name(factor.column) or (
+        len(inner) > 1 and not any(map(is_block_name, inner))
+    )
+
+
+def unnamed_blocks(grid: Grid, roles: Roles, samples: Collection[Factor]) -> list[Factor]:
+    """A factor that interacts with nothing is fitted as a block is, whatever its name."""
+    if roles.blocks or not roles.block_was_guessed:
+        return []
+    return [
+        factor
+        for factor in _others(grid, roles)
+        if factor in samples
+        and not is_applied_name(factor.column)
+        and not interacts(grid, factor, [f for f in grid.layout.factors if f is not factor])
+    ]
+
+
+def sampled_plots(fitted: Fitted, roles: Roles) -> tuple[Factor, ...]:
+    """The factors whose cells are plots, if most of these hold several rows."""
+    grid = fitted.grid
+    every = [factor for factor in grid.layout.factors if factor.size > 1]
+    numbering = [
+        factor
+        for factor in _others(grid, roles)
+        if is_sample_name(factor.column) and not interacts(grid, factor, set(every) - {factor})
+    ]
+    factors = tuple(factor for factor in every if factor not in numbering)
+    if len(factors) < 2 or not mostly_repeated(grid, factors):
+        return ()
+    if any(block.size > 1 for block in roles.blocks):
+        return factors
+    # An additive factorial looks the same, so without a block's name the data must show it.
+    return factors if unnamed_blocks(grid, roles, factors) and cells_differ(fitted, factors) else ()
+
+
+def places_with_shared_blocks(grid: Grid, roles: Roles) -> list[Factor]:
+    """Sites whose replicates are numbered alike, and were fitted as if they were the same."""
+    blocks = [block for block in roles.blocks if is_block_name(block.column)]
+    return [
+        place
+        for place in (*roles.blocks, *_others(grid, roles))
+        if is_place_name(place.column)
+        and place.size > 1
+        and blocks
+        and not _holds_blocks(grid, place, blocks)
+        and not grid.parents[place]
+        and not interacts(grid, place, blocks)
+        and mostly_repeated(grid, {*treatments_with(grid, roles), place})
+    ]
+
+
+def unnamed_split(grid: Grid, roles: Roles) -> list[Factor]:
+    """The likely block: the error term is usually written last, and the block first in it."""
+    partners = [f for f in _others(grid, roles) if interacts(grid, f, roles.compared)]
+    # Partners that do not meet make a split plot; if they do, with one row a cell, a strip plot.
+    apart = any(not interacts(grid, one, [other]) for one, other in combinations(partners, 2))
+    if not apart and (len(partners) < 2 or mostly_repeated(grid, grid.layout.factors)):
+        return []
+    written = (f for term in reversed(grid.layout.terms) for f in term.factors)
+    return [f for f in written if f in partners and not is_applied_name(f.column)][:1]
