@@ -7,6 +7,7 @@ import multiprocessing
 import resource
 import time
 import tracemalloc
+import warnings
 from functools import partial
 
 import numpy as np
@@ -81,6 +82,7 @@ def against_tukeyhsd():
 def by_rows(name, formula, rows):
     data = trial(10, rows // 10)
     data["block"] %= 4
+    warnings.filterwarnings("ignore", "Most combinations", sr.SpecresWarning)
     fit = ols(formula, data).fit()
     own = min(seconds(lambda: ANALYSES[name](fit))[0] for _ in range(3))
     tracemalloc.start()
