@@ -79,7 +79,7 @@ def nested_units(grid: Grid, roles: Roles) -> list[Factor]:
         unit
         for unit in _others(grid, roles)
         if grid.parents[unit].intersection(roles.compared)
-        and not is_applied_name(unit.column)
+        and not (is_applied_name(unit.column) or isinstance(unit.levels[0], bool))
         and not _holds_blocks(grid, unit, roles.blocks)
         and (lies_in_one_block(unit) or not any(is_block_name(b.column) for b in roles.blocks))
     ]

@@ -173,6 +173,7 @@ def change_over():
         ("y ~ a * b", plots(a=2, b=3, k=4), {"factor": "a"}),
         ("y ~ trt + salinity", plots(trt=3, salinity=2, k=4), {"factor": "trt"}),
         ("y ~ trt + np.log1p(x) + block", plots(trt=3, x=[0, 5, 9], block=4), {}),
+        ("y ~ trt / wet", plots(trt=3, wet=[False, True], k=4), {"factor": "trt"}),
         ("y ~ trt + sex", plots(trt=3, sex=2, k=4), {"factor": "trt"}),
         ("y ~ trt + dose + block", plots(trt=3, dose=[0, 5], block=4), {}),
         ("y ~ trt + subject + period", change_over(), {}),
