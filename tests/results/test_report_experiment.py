@@ -84,6 +84,14 @@ def test_a_main_effect_that_an_interaction_makes_misleading():
         assert not any("mislead" in s for s in sr.analyze(fit, n_sim=9, **roles).advice)
 
 
+def test_a_doubt_of_any_section_leads_the_report():
+    data = plots(1, a=2, b=3, block=[1, 2, 3, 4])
+    with pytest.warns(sr.SpecresWarning, match="fitted as a slope") as caught:
+        report = sr.analyze(ols("y ~ a * b + block", data).fit(), n_sim=9)
+    assert len(caught) == 1 and str(caught[0].message) in report.advice
+    assert str(report).partition("\n- ")[2].startswith("block is numeric")
+
+
 def test_every_format_takes_it(tmp_path):
     data = trial(interaction=True).assign(water=lambda d: d["water"] + " [a/b]: ?")
     report = sr.analyze(

@@ -45,10 +45,10 @@ class Report(Result):
         fitted, self._title = contents.fitted, contents.title
         checks, checked = sections.checks(contents.checks, options.alpha)
         design = contents.design.view
-        # What the letters of one method warn of is said beside them.
-        doubts = [
-            text for text in dict.fromkeys([*fitted.warnings, *warned]) if text in design.notes
-        ]
+        # A doubt on the published grouping is said beside it; any other comes first.
+        groups = contents.details.get("groups")
+        apart = set(groups.view.notes if groups else ()) - set(design.notes)
+        doubts = [text for text in dict.fromkeys([*fitted.warnings, *warned]) if text not in apart]
         trust = [*advise(contents, checks, checked, options), *contents.closing]
         first, *rest = contents.conclusions
         self._advice = (first, *doubts, *rest, *trust)
@@ -65,7 +65,7 @@ class Report(Result):
         self._sections = {
             "advice": Section(View("Conclusions, and what to trust", sentences=sentences)),
             "design": Section(replace(design, notes=remarks)),
-            **_without_repeats(design, parts),
+            **_without_repeats(replace(design, notes=(*remarks, *doubts)), parts),
             "methods": Section(View("Methods", sentences=(self._methods,))),
         }
         self._freeze([*design.notes, *(n for part in parts.values() for n in part.view.notes)])
