@@ -17,6 +17,7 @@ from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..model.summaries import Summary
 from ..model.trial import understand
 from ..numerics.comparisons.partitions import GROUPING_METHODS
+from .any_method import compare_by
 from .back_transform import (
     BackTransformed,
     back_transform,
@@ -28,12 +29,11 @@ from .base import pooled_facts
 from .group_tests import mean_errors
 from .homogeneous_groups import (
     BETWEEN_IS_CHOSEN,
-    HomogeneousGroups,
     check_group_size,
     check_grouping,
 )
 from .noted_table import NotedTable
-from .pairwise import METHOD_TITLES, NO_INTERVALS, PairwiseComparisons, check_size
+from .pairwise import METHOD_TITLES, NO_INTERVALS, check_size
 from .specific_residue import ERRORS
 
 if TYPE_CHECKING:
@@ -156,8 +156,7 @@ def method_table(
     if error == "specific":
         facts.insert(-1, ("Specific error", comparison.specific()[0].description))
     for name in names:
-        kind = HomogeneousGroups if name in GROUPING_METHODS else PairwiseComparisons
-        results[name] = result = kind(comparison, method=name, alpha=alpha, error=error)
+        results[name] = result = compare_by(comparison, name, alpha, error)
         table[name] = result.groups["group"].to_numpy()
         facts += [(f"{k} ({name})", v) for k, v in result._facts if k.startswith("Critical")]
         short[name] = result._short_letters()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._errors import SpecresError, check_alpha, check_choice, warn
+from .._errors import SpecresError, warn
 from .._levels import Levels
 from .._typing import Array
 from ..display.letters import DASH
@@ -19,22 +19,17 @@ from ..model.comparison import Comparison
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..numerics.comparisons.letters import CAPITALS, SMALL
 from ..numerics.comparisons.multiplicity import t_critical
-from ..numerics.comparisons.partitions import GROUPING_METHODS
+from .any_method import check_method, compare_by
 from .back_transform import original_scale, require_scale
 from .base import Anova, Result
 from .family_tests import FamilyTester, method_key
-from .homogeneous_groups import BETWEEN_IS_CHOSEN, HomogeneousGroups, check_grouping
+from .homogeneous_groups import BETWEEN_IS_CHOSEN
 from .pairwise import (
-    METHOD_TITLES,
     NO_INTERVALS,
-    PairwiseComparisons,
-    check_alternative,
-    check_control,
 )
 from .scales import read_scale
 from .slice_messages import said_once, shared_facts, some_titles
 from .slicing import Crossing, Slice
-from .specific_residue import ERRORS
 from .two_way import BackTransformedSlices, TwoWay
 
 if TYPE_CHECKING:
@@ -107,27 +102,16 @@ class SimpleEffects(Result):
         control: Any = None,
         alternative: str = "two-sided",
     ) -> None:
-        check_choice("method", method, [*METHOD_TITLES, *GROUPING_METHODS])
-        check_choice("error", error, ERRORS)
-        if method in GROUPING_METHODS:
-            check_grouping(method, error)
-        check_control(method, control)
-        self._alpha = alpha = check_alpha(alpha)
-        check_alternative(alternative, control, alpha)
+        self._alpha = alpha = check_method(method, alpha, error, control, alternative)
         fitted = fitted_of(fit)
         crossing = Crossing(fitted, factor, by, block, at)
         if control is not None:
             crossing.rows.position(control, "control")
 
         def compare(comparison: Comparison) -> Any:
-            options: dict[str, Any] = {"method": method, "alpha": alpha, "error": error}
-            if method in GROUPING_METHODS:
-                return HomogeneousGroups(comparison, **options)
             if control is not None and comparison.levels.get(control) is None:
                 return None
-            return PairwiseComparisons(
-                comparison, control=control, alternative=alternative, **options
-            )
+            return compare_by(comparison, method, alpha, error, control, alternative)
 
         down = crossing.down_columns(compare)
         along = crossing.along_rows(compare) if control is None else {}

@@ -5,12 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..._errors import check_alpha, check_choice
-from ...numerics.comparisons.partitions import GROUPING_METHODS
-from ..homogeneous_groups import check_grouping
+from ..._errors import check_choice
+from ..any_method import check_method
 from ..method_table import LETTER_METHODS
-from ..pairwise import check_alternative, check_control
-from ..specific_residue import ERRORS
 
 METHODS = (*LETTER_METHODS, "dunnett")
 
@@ -24,13 +21,8 @@ class Options:
     alpha: float
 
     def __post_init__(self) -> None:
-        check_alpha(self.alpha)
-        check_choice("error", self.error, ERRORS)
         check_choice("method", self.method, (None, *METHODS))
-        if self.method in GROUPING_METHODS:
-            check_grouping(self.method, self.error)
-        check_control(self.method, self.control)
-        check_alternative(self.alternative, self.control, self.alpha)
+        check_method(self.method or "tukey", self.alpha, self.error, self.control, self.alternative)
 
     @property
     def testing(self) -> dict[str, Any]:

@@ -11,8 +11,6 @@ import pandas as pd
 
 from ..._errors import (
     SpecresError,
-    check_alpha,
-    check_choice,
     listing,
     one_or_more,
     suggestion,
@@ -26,14 +24,12 @@ from ...display.response import spell_response
 from ...display.view import Table, View, as_text
 from ...model.roles import AtArgument, BlockArgument, FactorArgument
 from ...numerics.comparisons.multiplicity import t_critical
-from ...numerics.comparisons.partitions import GROUPING_METHODS
+from ..any_method import check_method
 from ..back_transform import original_scale, require_scale
 from ..base import Result
-from ..homogeneous_groups import check_grouping
 from ..noted_table import NotedTable
-from ..pairwise import _CLAIMS, ALTERNATIVES, METHOD_TITLES, check_control
+from ..pairwise import _CLAIMS
 from ..scales import Scale, read_scale
-from ..specific_residue import ERRORS
 from .findings import TEST_COLUMNS, Request
 from .survey import Survey
 
@@ -96,13 +92,7 @@ def compare_traits(
     >>> sr.compare_traits(formula, sr.datasets.load_potato()).summary()["F"].round(1).to_dict()
     {'y': 9.1, 'np.log(y)': 9.9}
     """
-    check_choice("method", method, [*METHOD_TITLES, *GROUPING_METHODS])
-    check_choice("error", error, ERRORS)
-    if method in GROUPING_METHODS:
-        check_grouping(method, error)
-    check_control(method, control)
-    check_choice("alternative", alternative, ALTERNATIVES[: 1 if control is None else None])
-    alpha = check_alpha(alpha)
+    alpha = check_method(method, alpha, error, control, alternative)
     request = Request(factor, block, at, method, alpha, error, control, alternative)
     survey = Survey(FormulaReader(formula, data, variance_by), request)
     for message in survey.doubts:

@@ -18,10 +18,10 @@ from ...fitting.fit import fit_layout
 from ...model.roles import AtArgument, BlockArgument, FactorArgument
 from ...model.trial import Trial
 from ...numerics.comparisons.multiplicity import f_sf
-from ...numerics.comparisons.partitions import GROUPING_METHODS
+from ..any_method import compare_by
 from ..family_tests import FamilyTester, method_key
-from ..homogeneous_groups import BETWEEN_IS_CHOSEN, HomogeneousGroups
-from ..pairwise import NO_INTERVALS, PairwiseComparisons
+from ..homogeneous_groups import BETWEEN_IS_CHOSEN
+from ..pairwise import NO_INTERVALS
 
 TEST_COLUMNS = ["F", "PR(>F)", "df_num", "df_denom", "mean", "cv"]
 BY_LEVEL = ["mean", "std_err", "nobs", "df", "rank"]
@@ -42,11 +42,8 @@ class Request:
         return Trial(fit_layout(layout), self.factor, self.block, self.at)
 
     def compare(self, trial: Trial) -> Any:
-        options: dict[str, Any] = {"method": self.method, "alpha": self.alpha, "error": self.error}
-        if self.method in GROUPING_METHODS:
-            return HomogeneousGroups(trial, **options)
-        return PairwiseComparisons(
-            trial, control=self.control, alternative=self.alternative, **options
+        return compare_by(
+            trial, self.method, self.alpha, self.error, self.control, self.alternative
         )
 
 
