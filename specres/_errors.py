@@ -68,6 +68,12 @@ def listing(values: Iterable[Any], limit: int = 12) -> str:
     return ", ".join(shown[:limit]) + rest
 
 
+def in_prose(words: Iterable[str]) -> str:
+    """Join one or more words as "a, b and c"."""
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def suggestion(value: Any, known: Iterable[Any]) -> str:
     """Return " Did you mean ...?" with the nearest known value, or "" if none is near."""
     by_text = {str(option).casefold(): option for option in known}

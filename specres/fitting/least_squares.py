@@ -11,6 +11,7 @@ from .._typing import Array
 from ..design.layout import Layout, Term
 from ..design.whole_plots import plot_columns, without_plot_columns
 from ..numerics.linear.covariance import Covariance
+from ..numerics.linear.group_fits import group_fits
 from ..numerics.linear.specific import Weights
 from .base import Component, Estimates, Fitted, JointTest, Whitened
 from .linear import LinearModel, Solution, check_cells
@@ -71,5 +72,5 @@ class _Estimates(Estimates):
     def overall(self) -> JointTest:
         if not self.covariance.is_compact:
             return self.joint(self.covariance.whitener)
-        sum_sq = self.covariance.sum_sq_about_mean(self.values)
+        sum_sq = group_fits(self.covariance).total(self.values)
         return JointTest(len(self.values) - 1, sum_sq, self._df)

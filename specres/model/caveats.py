@@ -83,7 +83,7 @@ def _other_factors(question: Question, advised: bool) -> Caveats:
 
 def _strata(question: Question) -> Caveats:
     strata = question.strata
-    if list(strata.shares) == [None] and any(strata.error_of.values()):
+    if list(strata.shares) == [None] and strata.has_error_terms:
         text = (
             "The standard errors of single means serve to compare them, and leave out the error "
             "of the larger units, such as whole plots. A fit with random terms includes it."

@@ -13,6 +13,7 @@ import pandas as pd
 from .._errors import SpecresError
 from .._levels import Levels
 from .._typing import Array
+from ..numerics.comparisons.multiplicity import f_sf
 from ..numerics.linear.contrast_space import (
     contrast_variances,
     difference_variances,
@@ -31,6 +32,12 @@ class TermTest:
     df: int
     sum_sq: float
     error: PooledError | None
+
+    @property
+    def pvalue(self) -> float:
+        if self.error is None or not self.df:
+            return float("nan")
+        return float(f_sf(self.sum_sq / self.df / self.error.mean_sq, self.df, self.error.df))
 
 
 class Comparison(ABC):

@@ -70,6 +70,11 @@ class Strata:
             )
         return smallest[0] if smallest else None
 
+    @property
+    def has_error_terms(self) -> bool:
+        """Whether any term is tested against another, rather than against the residual."""
+        return any(self.error_of.values())
+
     def overstated(self) -> list[str]:
         """The terms with the block that lie inside a larger one, and so exceed the residual."""
         return [

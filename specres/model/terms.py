@@ -56,7 +56,7 @@ class TermTable:
                 yield f"{term.name} has no F: several terms with the block could be its error."
             if error:
                 yield f"{term.name} is tested against {error.name}, not the residual."
-        if any(strata.error_of.values()) and (names := strata.overstated()):
+        if strata.has_error_terms and (names := strata.overstated()):
             yield (
                 f"The F of {' and '.join(names)} is against the residual, as in anova_lm. A larger "
                 "error applies, so do not report it."

@@ -52,7 +52,7 @@ class Trial(Comparison):
             check_size(len(targets.levels))
         self.targets, functions = adjusted_means(self.model, roles, targets)
         self.strata = Strata(self.model, roles.blocks, roles.compared, functions)
-        if fitted.layout.variance_by and any(self.strata.error_of.values()):
+        if fitted.layout.variance_by and self.strata.has_error_terms:
             raise SpecresError(
                 "With variance_by=, an error stratum must be a random term. Use "
                 f"{random_call(self.grid, roles.blocks)}, or pass block=False if it is none."

@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
+from .._errors import in_prose
 from ..design.grid import Grid
 from ..design.layout import Factor, Term, is_nested, occurring_cells
 from ..design.random_terms import spell_call, spell_formula
@@ -95,8 +96,7 @@ def unit_doubts(fitted: Fitted, roles: Roles, errors: Errors) -> list[str]:
 
 
 def _names(factors: Collection[Factor]) -> str:
-    *first, last = (factor.column for factor in factors)
-    return f"{', '.join(first)} and {last}" if first else last
+    return in_prose(factor.column for factor in factors)
 
 
 def _unstated_plots(fitted: Fitted) -> list[str]:

@@ -31,32 +31,39 @@ def whole_table(fitted: Fitted, block: BlockArgument = None) -> WholeTable:
     treatments = treatment_factors(grid, block)
     try:
         blocks = _blocks(fitted, treatments, block)
-        strata = Strata(fitted.model, blocks)
-        rows = list(map(TermTable(fitted, strata, blocks).row, layout.terms))
+        strata, table, rows = _tested(fitted, blocks)
     except SpecresError as error:
-        blocks, strata, rows = (), Strata(fitted.model, ()), []
+        blocks = ()
+        strata, table, rows = _tested(fitted, ())
         doubts.append(f"Every term is tested against the residual. {error}")
-    if layout.variance_by and any(strata.error_of.values()):
+    if layout.variance_by and strata.has_error_terms:
         doubts.append(
             "Every term is tested against the residual: with variance_by=, an error stratum must "
             f"be a random term, as in {random_call(grid, blocks)}."
         )
-        strata, rows = Strata(fitted.model, ()), []
-    table = TermTable(fitted, strata, blocks)
+        strata, table, rows = _tested(fitted, blocks, as_errors=False)
     for factor in () if doubts else treatments:
         errors = {e for t, e in strata.error_of.items() if t.factors == (factor,)}
         doubts += unit_doubts(fitted, Roles((factor,), blocks, {}, {}, {}, block is None), errors)
         if doubts:
             break
     return WholeTable(
-        [*(rows or map(table.row, layout.terms)), *table.added_rows()],
+        rows,
         PooledError(RESIDUAL, fitted.scale, fitted.df_resid),
         tuple(table.notes()),
         tuple(doubts),
         blocks,
-        any(strata.error_of.values()),
+        strata.has_error_terms,
         table.with_controls,
     )
+
+
+def _tested(
+    fitted: Fitted, blocks: tuple[Factor, ...], as_errors: bool = True
+) -> tuple[Strata, TermTable, list[TermTest]]:
+    strata = Strata(fitted.model, blocks if as_errors else ())
+    table = TermTable(fitted, strata, blocks)
+    return strata, table, [*map(table.row, fitted.layout.terms), *table.added_rows()]
 
 
 def _blocks(

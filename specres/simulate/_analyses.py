@@ -39,11 +39,8 @@ class Batch:
         squares = (self.means @ weights) ** 2
         if trial.fitted.method:
             variances, df = trial.pooled_spread(weights)
-            tests = [trial.pooled_test("", basis) for basis in bases]
-            joint = [
-                f_sf(t.sum_sq / t.df / t.error.mean_sq, t.df, t.error.df) for t in tests if t.error
-            ]
-            return np.append(f_sf(squares / variances, 1, df), joint)[None]
+            together = [trial.pooled_test("", basis).pvalue for basis in bases]
+            return np.append(f_sf(squares / variances, 1, df), together)[None]
         mean_sq, df = self.pooled()
         joint = [((self.means @ basis) ** 2).mean(axis=1) for basis in bases]
         tested = np.column_stack([squares / trial.unit_variances(weights), *joint])

@@ -46,17 +46,6 @@ class Covariance:
         """A complete set of uncorrelated contrasts of variance 1."""
         return contrast_whitener(self.dense)
 
-    def sum_sq_about_mean(self, values: Array) -> float:
-        """The generalised sum of squares for "all are equal", of a compact covariance.
-
-        It is the least ``|(values - m - shared @ u) / sqrt(own)|**2 + |u|**2`` over m and u.
-        """
-        weights, size = self.own**-0.5, self.shared.shape[1]
-        design = np.column_stack([self.shared, np.ones(len(values))]) * weights[:, None]
-        basis = np.linalg.qr(np.vstack([design, np.eye(size, size + 1)]))[0]
-        target = np.concatenate([(values - values.mean()) * weights, np.zeros(size)])
-        return float(((target - basis @ (target @ basis)) ** 2).sum())
-
 
 class FullCovariance(Covariance):
     """One that has no compact form."""

@@ -16,7 +16,6 @@ from .sections import Section
 class Contents:
     fitted: Fitted
     title: str
-    treatments: tuple[Factor, ...]
     strata: tuple[Factor, ...]  # the blocks, where a fixed term with them is an error
     design: Section
     anova: Section

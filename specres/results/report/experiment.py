@@ -68,7 +68,6 @@ class Experiment:
         self.contents = Contents(
             fitted,
             f"{fitted.layout.response_title} by {_title(factors, ' and ')}",
-            factors,
             table.blocks if table.has_strata else (),
             sections.design_of_experiment(fitted, factors, table, self._at),
             anova,
@@ -147,7 +146,7 @@ class Experiment:
         means, _ = sections.means(trial, options, with_details=False)
         view = replace(means.view, title=f"Means of {title}")
         contents.findings[f"means of {title}"] = replace(means, view=view)
-        p = sections.pvalue(trial.treatment_test())
+        p = trial.treatment_test().pvalue
         own_p = float("nan" if own_p is None else own_p)
         contents.conclusions.append(overall_sentence(title, p, options.alpha, own_p))
         if means.result is not None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from ..._errors import in_prose
 from ..._version import __version__
 from ...design.layout import Term
 from ...display.response import spell_response
@@ -31,11 +32,6 @@ _NAMES = {
 }
 
 
-def _listed(words: Iterable[str]) -> str:
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 def _error(options: Options) -> str:
     return (
         "each with its specific error" if options.error == "specific" else "with the pooled error"
@@ -47,7 +43,7 @@ def letters(names: Sequence[str], options: Options) -> str:
     if options.control is not None:
         sides = "two" if options.alternative == "two-sided" else "one"
         used.append(f"Dunnett's {sides}-sided test against the control")
-    return f"Adjusted (least-squares) means were compared, {_error(options)}, by {_listed(used)}."
+    return f"Adjusted (least-squares) means were compared, {_error(options)}, by {in_prose(used)}."
 
 
 def slicing(alpha: float) -> str:
@@ -65,7 +61,7 @@ def slice_letters(options: Options) -> str:
 def contrasts(result: Any) -> list[str]:
     if result is None:
         return []
-    errors = _listed(f"the {error} error" for error in sorted(result._tables))
+    errors = in_prose(f"the {error} error" for error in sorted(result._tables))
     return [f"Contrasts were tested against {errors}."]
 
 
@@ -78,7 +74,7 @@ def _term(term: Term) -> str:
 
 def _model(fitted: Fitted, has_strata: bool) -> list[str]:
     layout = fitted.layout
-    fixed = _listed([_term(term) for term in layout.terms] or ["a mean"])
+    fixed = in_prose([_term(term) for term in layout.terms] or ["a mean"])
     start = f"{spell_response(layout.response)} ({len(layout.y):,} observations) was analysed with"
     if not fitted.method:
         strata = ", each treatment term against the error of its own stratum" * has_strata
@@ -89,7 +85,7 @@ def _model(fitted: Fitted, has_strata: bool) -> list[str]:
     parts = [f"fixed effects of {fixed}"]
     if layout.random:
         parts.append(
-            f"random effects of {_listed(_term(Term('', t.factors)) for t in layout.random)}"
+            f"random effects of {in_prose(_term(Term('', t.factors)) for t in layout.random)}"
         )
     if layout.variance_by:
         parts.append(f"a residual variance for each {layout.variance_by.column}")
@@ -110,7 +106,7 @@ def paragraph(
         sentences.append("Tests are on the transformed scale; means were also back-transformed.")
     if checked:
         sentences.append(
-            f"Residuals were checked by the {_listed(checked)} test{'s' * (len(checked) > 1)}, "
+            f"Residuals were checked by the {in_prose(checked)} test{'s' * (len(checked) > 1)}, "
             "with p-values simulated for this design."
         )
     sentences.append(

@@ -26,13 +26,12 @@ def one_treatment(
     # The caller's mistakes are raised first, before any work is spent.
     planned = sections.contrasts(trial, contrasts, families, options.alpha)
     own_p = float(FamilyTester(trial).whole().pvalue) if options.error == "specific" else np.nan
-    has_strata, compared = any(trial.strata.error_of.values()), trial.roles.compared
+    has_strata, compared = trial.strata.has_error_terms, trial.roles.compared
     anova = sections.anova(trial.fitted, trial.term_tests(), has_strata, trial)
     means, details = sections.means(trial, options)
     contents = Contents(
         trial.fitted,
         f"{trial.response} by {trial.levels.title}",
-        compared,
         trial.roles.blocks if has_strata else (),
         sections.design_of(trial),
         anova,

@@ -67,12 +67,6 @@ def names(labels: Iterable[Any], limit: int = 8) -> str:
     return "; ".join(spelled[:limit]) + rest
 
 
-def pvalue(test: TermTest) -> float:
-    table = Anova()
-    table.add_terms([test])
-    return float(table.frame()["PR(>F)"].iloc[0])
-
-
 def _design(fitted: Fitted, facts: Facts, plots: str, notes: Iterable[str]) -> Section:
     layout, model = fitted.layout, fitted.model
     cv = "undefined, as the mean is not positive"

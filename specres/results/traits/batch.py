@@ -52,7 +52,7 @@ class Batch:
         trial.require_free_means() if request.method in GROUPING_METHODS else trial.require_pooled()
         self._solver = trial.model.solver
         # Lost plots would move a covariate's mean, or change the strata and what is said of them.
-        is_plain = not design.covariates and not any(trial.strata.error_of.values())
+        is_plain = not design.covariates and not trial.strata.has_error_terms
         self._most_lost = min(_MOST_LOST, trial.model.df_resid - 1) if is_plain else 0
 
     def analyse(self, responses: Array, traits: Array) -> Iterator[Findings]:
