@@ -1,6 +1,7 @@
 """fit_trial with fixed terms gives the ols fit's answers, or an error that names the column."""
 
 import pickle
+import re
 import tracemalloc
 
 import numpy as np
@@ -104,6 +105,15 @@ def test_errors_name_the_cause(formula, message):
     data = block_trial().assign(text="1,5", empty=np.nan, x=lambda d: d.index - 3.0, twice=1)
     with pytest.raises(sr.SpecresError, match=message):
         sr.fit_trial(formula, pd.concat([data, data["twice"]], axis=1))
+
+
+def test_the_advised_arithmetic_runs():
+    data = block_trial().assign(area=lambda d: 2 + np.sin(d.index))
+    with pytest.raises(sr.SpecresError) as refusal:
+        sr.fit_trial("y / area ~ C(trt)", data)
+    left = re.search(r"as in (I\(.*?\))", str(refusal.value))[1]
+    fit = sr.fit_trial(f"{left} ~ C(trt)", data)
+    assert_allclose(fit.fittedvalues + fit.resid, data["y"] / data["area"])
 
 
 def test_arguments_of_the_wrong_kind(potato):

@@ -1,6 +1,7 @@
 """Identities and properties of fits with random terms."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -207,6 +208,14 @@ def test_refusals(terms, by, message):
     data = plots(block=20, a=3, b=4).assign(one=1, x=0.5, first=lambda d: d.index == 0)
     with pytest.raises(sr.SpecresError, match=message):
         sr.fit_trial(f"y ~ C(a) + {terms}", data.assign(copy=data["block"]), variance_by=by)
+
+
+def test_the_terms_advised_for_a_slope_are_the_split_plots():
+    data = plots(1, NOISE, block=4, a=3, b=2)
+    with pytest.raises(sr.SpecresError, match="random slope") as refusal:
+        sr.fit_trial("y ~ a * b + (a | block)", data)
+    terms = " + ".join(re.findall(r"\(1 \| .*?\)", str(refusal.value)))
+    assert error_df(sr.fit_trial(f"y ~ a * b + {terms}", data), factor="a") == 6
 
 
 def test_no_convergence_is_an_error(monkeypatch):

@@ -84,6 +84,17 @@ def test_a_main_effect_that_an_interaction_makes_misleading():
         assert not any("mislead" in s for s in sr.analyze(fit, n_sim=9, **roles).advice)
 
 
+@pytest.mark.parametrize("block", ["Feld", False])
+def test_the_advised_slices_keep_the_reports_block(block):
+    data = plots(2, {"a:b": 5, "block:b": 2}, block=4, a=3, b=3).rename(columns={"block": "Feld"})
+    fit = ols("y ~ a * b + Feld + Feld:b", data).fit()
+    report = sr.analyze(fit, factor="b", block=block, n_sim=9)
+    sentence = next(s for s in report.advice if "interacts with a " in s)
+    slices = eval("sr." + re.search(r"SimpleEffects\(.*\)", sentence)[0])
+    assert_same(slices, sr.SimpleEffects(fit, "b", "a", block=block))
+    assert (slices.summary()["df_denom"] == 18).all() == (block is False)
+
+
 def test_a_doubt_of_any_section_leads_the_report():
     data = plots(1, a=2, b=3, block=[1, 2, 3, 4])
     with pytest.warns(sr.SpecresWarning, match="fitted as a slope") as caught:

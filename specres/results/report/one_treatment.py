@@ -69,6 +69,8 @@ def _interactions(trial: Trial, pvalues: Any, alpha: float) -> Iterator[str]:
             continue
         factor, by = ([f.column for f in some] for some in (roles.compared, others))
         held = f", at={roles.at!r}" if roles.at else ""
+        if not roles.block_was_guessed:
+            held += f", block={roles.named_block.column if roles.named_block else False!r}"
         call = f"SimpleEffects(fit, {factor[0]!r}, by={by if len(by) > 1 else by[0]!r}{held})"
         yield (
             f"{trial.levels.title} interacts with {' and '.join(by)} ({term.name}, p = "
