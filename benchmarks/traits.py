@@ -15,6 +15,10 @@ import specres as sr
 N_TRAITS, LEVELS, BLOCKS = 2000, 8, 4
 TERMS = "C(trt) + C(block)"
 METHODS = ["tukey", "lsd", "holm", "duncan", "min-within", "scott-knott", "orthogonal"]
+CASES = {method: {"method": method} for method in METHODS} | {
+    "dunnett": {"method": "dunnett", "control": 0},
+    "tukey, specific": {"error": "specific"},
+}
 
 
 def trial(most_lost: int) -> pd.DataFrame:
@@ -42,10 +46,16 @@ def fit_each(data: pd.DataFrame) -> None:
         ols(f"t0 ~ {TERMS}", data).fit()
 
 
-def compare(data: pd.DataFrame, method: str) -> tuple:
+def compare(data: pd.DataFrame, options: dict) -> tuple:
     formula = f"{' + '.join(data.columns[2:])} ~ {TERMS}"
-    result = sr.compare_traits(formula, data, method=method)
+    result = sr.compare_traits(formula, data, **options)
     return result.summary(), result.groups, result.table()
+
+
+def share(data: pd.DataFrame, options: dict, one_fit: float) -> float:
+    """Specific errors with lost plots take a fit a trait, so 100 traits are enough to time."""
+    count = 100 if "error" in options and data.isna().any(axis=None) else N_TRAITS
+    return seconds(compare, data.iloc[:, : 2 + count], options) / count / one_fit
 
 
 if __name__ == "__main__":
@@ -55,7 +65,7 @@ if __name__ == "__main__":
     one_fit = seconds(fit_each, trials["complete"].iloc[:, :3].copy()) / 50
     print(f"One ols fit: {1000 * one_fit:.2f} ms of CPU time")
     ratios = {
-        name: [seconds(compare, data, method) / N_TRAITS / one_fit for method in METHODS]
+        name: [share(data, options, one_fit) for options in CASES.values()]
         for name, data in trials.items()
     }
-    print(pd.DataFrame(ratios, METHODS).round(3))
+    print(pd.DataFrame(ratios, list(CASES)).round(3))

@@ -59,6 +59,14 @@ METHOD_TITLES = {
 ALTERNATIVES = ("two-sided", "greater", "less")
 _CLAIMS = {"two-sided": "differs from", "greater": "is greater than", "less": "is less than"}
 NO_INTERVALS = "A step-down test gives no confidence intervals."
+UNEQUAL = (
+    "The standard errors are unequal, for which this test was not made: each pair uses its own, "
+    "and alpha is approximate. method='tukey' is the safer choice."
+)
+FEW_DF = (
+    "With specific errors on so few degrees of freedom this method finds more false differences "
+    "than alpha allows, the more so with many levels; method='holm' is safer."
+)
 _CAVEATS = {
     "lsd": "LSD holds alpha for each pair alone; among many pairs, some will differ by chance.",
     "duncan": "Duncan's test does not hold alpha for the experiment: among k equal means, some "
@@ -68,6 +76,12 @@ _CAVEATS = {
     "holm": "Holm's method has no intervals of its own; these are Bonferroni's, so a pair can "
     "differ although its interval holds zero.",
 }
+
+
+def has_few_df(method: str, median_df: float, n_levels: int) -> bool:
+    """Whether specific errors make the method too bold."""
+    on_one_variance = method in ("tukey", "dunnett", "scheffe", *MULTIPLE_RANGE)
+    return bool(on_one_variance and median_df < 10 and n_levels > 2)
 
 
 def check_size(n_levels: int) -> None:
@@ -277,19 +291,9 @@ class PairwiseComparisons(Result):
                 )
         if self._method in MULTIPLE_RANGE:
             notes.append(NO_INTERVALS)
-            if not errors.are_equal:
-                notes.append(
-                    "The standard errors are unequal, for which this test was not made: each pair "
-                    "uses its own, and alpha is approximate. method='tukey' is the safer choice."
-                )
-        on_one_variance = self._method in ("tukey", "dunnett", "scheffe", *MULTIPLE_RANGE)
-        few_df = np.median(self._df) < 10 and len(self._levels) > 2
-        if errors.specific is not None and on_one_variance and few_df:
-            notes.append(
-                "With specific errors on so few degrees of freedom this method finds more false "
-                "differences than alpha allows, the more so with many levels; method='holm' is "
-                "safer."
-            )
+            notes += [UNEQUAL] * (not errors.are_equal)
+        if errors.specific and has_few_df(self._method, np.median(self._df), len(self._levels)):
+            notes.append(FEW_DF)
         return notes
 
     def summary(self) -> pd.DataFrame:

@@ -15,6 +15,8 @@ from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
 import specres as sr
+from specres.numerics.comparisons.batched import beat_control
+from specres.numerics.distributions.dunnett import dunnett
 from specres.results.traits import survey
 from tests.trials import has_note
 
@@ -66,6 +68,28 @@ def test_a_batch_gives_what_each_trait_gives_alone(method, monkeypatch):
     check_each_trait(trial(seed=len(method)), method=method, alpha=0.1)
 
 
+@pytest.mark.parametrize("right", [BLOCKS, "C(trt)"])
+def test_specific_errors_are_batched_too(right, monkeypatch):
+    data = trial((0, 0, 0, 1, 0))
+    data["t4"] = data["t4"].mask(data["t3"].isna())
+    with monkeypatch.context() as patch:
+        patch.setattr(survey, "analyse_alone", None)
+        result = check_each_trait(data, right, error="specific")
+    monkeypatch.setattr(survey.Batch, "analyse", lambda *_: ())
+    assert str(compare(data, right, error="specific")) == str(result)
+
+
+@pytest.mark.parametrize("one_sided", [False, True])
+def test_dunnetts_shortcut_decides_as_the_test_does_near_its_critical_value(one_sided):
+    root = np.column_stack([np.ones(5), np.eye(5), [0.6, -0.5, 0, 0, 0.3]])
+    cov = root @ root.T
+    corr = cov / np.sqrt(np.outer(np.diag(cov), np.diag(cov)))
+    critical = dunnett(np.ones(5), corr, 12, 0.05, one_sided)[1]
+    t = critical * np.array([[0.5, 0.93, 0.95, 1.05, 2], [0.998, 0.9999, 1.0001, 1.002, 1.01]])
+    got = beat_control(t, np.array([cov, cov]), np.full(t.shape, 12.0), 0.05, one_sided)
+    assert (got == (t > critical)).all()
+
+
 @pytest.mark.parametrize("alternative", ["two-sided", "less"])
 def test_dunnett(alternative):
     result = check_each_trait(trial(), method="dunnett", control="B", alternative=alternative)
@@ -84,6 +108,10 @@ def test_dunnett(alternative):
         (SPLIT, {"factor": "whole"}),
         (SPLIT, {"factor": "whole", "at": {"trt": "B"}}),
         (BLOCKS, {"error": "specific", "method": "min-within"}),
+        (f"{BLOCKS} + x", {"error": "specific"}),
+        ("C(trt)", {"error": "specific"}),
+        ("C(whole) * C(trt)", {"error": "specific", "factor": "trt", "method": "holm"}),
+        (SPLIT, {"error": "specific", "factor": "trt", "at": {"whole": 1}, "method": "scheffe"}),
         ("C(whole) * C(trt) + C(block) + (1 | block:whole)", {"factor": "whole"}),
         (BLOCKS, {"variance_by": "whole", "method": "holm"}),
     ],

@@ -5,10 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
+from ..distributions.dunnett import _log_sf, dunnett
+from ..distributions.dunnett_normal import LargestNormal, LargestSignedNormal
 from ..distributions.tails import studentized_range_isf
 from ..linear.specific import Pairs
-from .multiplicity import adjusted_critical, t_pvalue
+from .multiplicity import adjusted_critical, t_critical, t_pvalue
 from .pair_tests import MULTIPLE_RANGE, critical_ranges
+
+_LOADING_STEP = 0.002  # so that responses with like losses share one distribution
+_SAMPLING_ERROR = 1e-3  # relative; allowed for in a p-value that `dunnett` would sample
 
 
 def tie_ranks(means: Array, noise: Array) -> Array:
@@ -23,26 +28,28 @@ def tie_ranks(means: Array, noise: Array) -> Array:
 def pairs_differ(
     method: str, t: Array, df: Array, alpha: float, pairs: Pairs, ranks: Array, rank: int
 ) -> Array:
-    """responses x pairs, from `t` of that shape, a df for each response and its `tie_ranks`.
+    """responses x pairs, from `t` of that shape and each response's `tie_ranks`.
 
-    `pairs` are all the pairs, and `rank` is the number of independent contrasts.
+    `df` has one column or, but for a multiple range test, one for each pair. `pairs` are all the
+    pairs, and `rank` is the number of independent contrasts.
     """
     size, count = ranks.shape[1], t.shape[1]
     if method == "holm":
-        p = t_pvalue(t, df[:, None])
+        p = t_pvalue(t, df)
         rising = np.sort(p, axis=1)
         passed = np.logical_and.accumulate(rising * np.arange(count, 0, -1) < alpha, axis=1)
         return np.asarray(p <= np.where(passed, rising, -1).max(axis=1, keepdims=True))
     distinct, back = np.unique(df, return_inverse=True)
+    back = back.reshape(df.shape)
     if method in MULTIPLE_RANGE:
         ranges = np.array([critical_ranges(method, alpha, size, one) for one in distinct])
-        return _step_down(np.abs(t), ranges[back], pairs, ranks)
+        return _step_down(np.abs(t), ranges[back[:, 0]], pairs, ranks)
     if method == "tukey":
         critical = studentized_range_isf(alpha, size, distinct) / np.sqrt(2)
     else:
         adjust = None if method == "lsd" else method
         critical = adjusted_critical(alpha, distinct, adjust, count, rank)
-    return np.asarray(np.abs(t) > critical[back, None])
+    return np.asarray(np.abs(t) > critical[back])
 
 
 def _step_down(t: Array, ranges: Array, pairs: Pairs, ranks: Array) -> Array:
@@ -59,3 +66,47 @@ def _step_down(t: Array, ranges: Array, pairs: Pairs, ranks: Array) -> Array:
     alike = np.logical_or.accumulate(alike, axis=1)
     alike = np.logical_or.accumulate(alike[:, :, ::-1], axis=2)[:, :, ::-1]
     return np.asarray(~alike[response, high, low])
+
+
+def beat_control(t: Array, cov: Array, df: Array, alpha: float, one_sided: bool) -> Array:
+    """Dunnett's decisions. `t` and `df` are responses x m, and `cov` responses x m x m.
+
+    Most correlations must be sampled, which is slow. So a t is first referred to nearby ones that
+    have one common factor, and `dunnett` is asked only if the difference could change a decision.
+    """
+    t, m, tails = t if one_sided else np.abs(t), t.shape[1], 1 if one_sided else 2
+    reject = t > t_critical(alpha * 2 / tails / m, df)  # Bonferroni's is never too small
+    undecided = ~reject & (t > t_critical(alpha * 2 / tails, df))
+    std_err = np.sqrt(np.diagonal(cov, axis1=1, axis2=2))
+    corr, (i, j) = cov / std_err[:, :, None] / std_err[:, None, :], np.triu_indices(m, 1)
+    common = np.median(cov[:, i, j], axis=1, keepdims=True) if m > 1 else 0
+    loadings = np.minimum(np.sqrt(np.maximum(common, 0)) / std_err, 0.99)
+    loadings = np.round(loadings / _LOADING_STEP) * _LOADING_STEP
+    kinds, kind = np.unique(np.sort(loadings, axis=1), axis=0, return_inverse=True)
+    for k in np.unique(kind.ravel()[undecided.any(axis=1)]):
+        near = np.outer(kinds[k], kinds[k]) + np.diag(1 - kinds[k] ** 2)
+        largest = (LargestSignedNormal if one_sided else LargestNormal)(near)
+        row, _ = where = np.nonzero(undecided & (kind.reshape(-1, 1) == k))
+        p = np.exp(_log_sf(largest, np.log(t[where]), df[where], np.ones(len(row))))
+        own, other = corr[row[:, None], i, j], loadings[row][:, i] * loadings[row][:, j]
+        slack = tails * _tail_shift(t[where], df[where], own, other) + _SAMPLING_ERROR * alpha
+        reject[where], undecided[where] = p < alpha, np.abs(p - alpha) <= slack
+    for one in np.flatnonzero(undecided.any(axis=1)):
+        reject[one] = dunnett(t[one], corr[one], df[one], alpha, one_sided)[0] < alpha
+    return np.asarray(reject)
+
+
+def _tail_shift(t: Array, df: Array, one: Array, other: Array) -> Array:
+    """The most that P(max T > t) differs between two sets of correlations (statistics x pairs).
+
+    By Plackett's (1954) identity, its slope in a correlation r is at most the pair's density at
+    (t, t), whose mean over the scale is ``(1 + 2 t^2 / (df (1 + r)))^(-df / 2)`` over
+    ``2 pi sqrt(1 - r^2)``. That rises with |r|. For max |T| the bound is twice this.
+    """
+    r, t, df = (
+        np.minimum(np.maximum(np.abs(one), np.abs(other)), 1 - 1e-15),
+        t[:, None],
+        df[:, None],
+    )
+    density = (1 + 2 * t**2 / (df * (1 + r))) ** (-df / 2) / (2 * np.pi * np.sqrt(1 - r**2))
+    return np.asarray((np.abs(one - other) * density).sum(axis=1))

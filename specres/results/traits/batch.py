@@ -1,4 +1,4 @@
-"""Traits with fixed terms and a pooled error, solved together from one factorisation."""
+"""Traits with fixed terms, solved together from one factorisation."""
 
 from __future__ import annotations
 
@@ -14,11 +14,14 @@ from ...numerics.comparisons.multiplicity import f_sf
 from ...numerics.comparisons.partitions import GROUPING_METHODS
 from ...numerics.linear.least_squares import averaging_matrix, chunks
 from ...numerics.linear.lost_plots import fill_lost_plots
+from ...numerics.linear.specific import Pairs
+from ..family_tests import FamilyTest, FamilyTester, method_key
 from .findings import Findings, Request, design_facts, held_doubts
 from .lettering import Means, group_letters, pair_letters
 
 _MOST_LOST = 64  # past this, refitting the design is as quick as updating it
 _MOST_LEVELS = 1000  # a batch writes out the means' covariance
+_MOST_SPECIFIC_LEVELS = 33  # past this, the joint test looks at contrasts that follow the means
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class _Solved:
     df: Array
     nobs: Array
     is_sound: Array
+    plots: Array  # less the offset
 
 
 class Batch:
@@ -51,14 +55,15 @@ class Batch:
             )
         trial.require_free_means() if request.method in GROUPING_METHODS else trial.require_pooled()
         self._solver = trial.model.solver
-        # Lost plots would move a covariate's mean, or change the strata and what is said of them.
-        is_plain = not design.covariates and not trial.strata.has_error_terms
+        self._tester = FamilyTester(trial) if request.error == "specific" else None
+        # Lost plots would move a covariate's mean, or change the strata or the specific error.
+        is_plain = not (design.covariates or trial.strata.has_error_terms or self._tester)
         self._most_lost = min(_MOST_LOST, trial.model.df_resid - 1) if is_plain else 0
 
     def analyse(self, responses: Array, traits: Array) -> Iterator[Findings]:
         """`responses` is all traits x the design's plots, and `traits` are the rows to try."""
         size, y = len(self._trial.levels), responses[traits][:, self._present]
-        if size > _MOST_LEVELS:
+        if size > (_MOST_SPECIFIC_LEVELS if self._tester else _MOST_LEVELS):
             return
         n_lost = np.isnan(y).sum(axis=1)
         for lost in np.unique(n_lost[n_lost <= self._most_lost]):
@@ -93,36 +98,56 @@ class Batch:
         has_error = (mean_sq > floor) & (ss_resid > solver.n * floor)
         means = np.asarray(trial.question.functions @ solver.effects(coordinates)).T
         is_sound = keeps_effects & has_error & ((nobs > 0) == (trial.nobs > 0)).all(axis=1)
-        return _Solved(offset, noise, means, growth, mean_sq, df, nobs, is_sound)
+        if self._tester:
+            pairs, error = Pairs(*np.triu_indices(len(trial.levels), 1)), self._tester.error
+            variances = error.estimator.spread(error.summarise(filled), pairs)[0]
+            least = np.maximum(floor, self._tester.noise**2)[:, None] * trial.unit_variances(pairs)
+            is_sound &= (variances > least).all(axis=1)
+        return _Solved(offset, noise, means, growth, mean_sq, df, nobs, is_sound, filled)
+
+    def _pooled_tests(self, solved: _Solved) -> FamilyTest:
+        whitener = self._trial.whitener
+        sum_sq, df = _sum_sq(solved.centred @ whitener, solved.growth @ whitener), whitener.shape[1]
+        f = sum_sq / df / solved.mean_sq
+        return FamilyTest(df, sum_sq, f, np.full(len(f), df), solved.df, f_sf(f, df, solved.df), "")
 
     def _findings(self, solved: _Solved, traits: Array) -> Findings:
         trial, request = self._trial, self._request
-        mean_sq, df, df_num = solved.mean_sq, solved.df, trial.whitener.shape[1]
-        f = _sum_sq(solved.centred @ trial.whitener, solved.growth @ trial.whitener)
-        f /= df_num * mean_sq
-        pvalues = f_sf(f, df_num, df)
+        mean_sq, df, tester, data = solved.mean_sq, solved.df, self._tester, None
+        variances = trial.covariance.variances + (solved.growth**2).sum(axis=1)
+        variances, mean_df = variances * mean_sq[:, None], df[:, None]
+        if tester:
+            data = tester.error.summarise(solved.plots)
+            test = tester.test(trial.whitener, solved.centred, data)
+            if not tester.error.has_blocks:  # as in mean_errors
+                variances, mean_df = tester.error.estimator.spread(data, np.eye(len(trial.levels)))
+        else:
+            test = self._pooled_tests(solved)
+        key = method_key([test.method]) if tester else []
+        bold = [test.doubt.format(trial.levels.title)] if test.doubt else []
         cv = 100 * np.sqrt(mean_sq) / np.where(solved.offset > solved.noise, solved.offset, np.nan)
         ranks = tie_ranks(solved.centred, solved.noise)
-        means = Means(solved.centred, solved.growth, mean_sq, df, solved.noise, ranks, pvalues)
+        means = Means(
+            solved.centred, solved.growth, mean_sq, df, solved.noise, ranks, test.pvalue, data
+        )
         letter = group_letters if request.method in GROUPING_METHODS else pair_letters
         lettered = letter(trial, means, request)
-        variances = trial.covariance.variances + (solved.growth**2).sum(axis=1)
         by_level = np.broadcast_arrays(
             solved.offset[:, None] + solved.centred,
-            np.sqrt(variances * mean_sq[:, None]),
+            np.sqrt(variances),
             solved.nobs,
-            df[:, None],
+            mean_df,
             np.argsort(means.descending, axis=1),
         )
         return Findings(
             traits,
             trial.levels,
-            np.column_stack([f, pvalues, np.full(len(f), df_num), df, solved.offset, cv]),
+            np.column_stack([test.f, test.pvalue, test.df_num, test.df_denom, solved.offset, cv]),
             np.array(by_level),
             lettered.letters,
-            design_facts(trial) | {"Method": lettered.title},
-            [(*trial.notes, *notes) for notes in lettered.notes],
-            [(*trial.warnings, *doubts) for doubts in lettered.doubts],
+            design_facts(trial, lettered.title, request.error),
+            [(*trial.notes, *notes, *key) for notes in lettered.notes],
+            [(*trial.warnings, *doubts, *bold) for doubts in lettered.doubts],
         )
 
 

@@ -18,6 +18,8 @@ from ...fitting.fit import fit_layout
 from ...model.roles import AtArgument, BlockArgument, FactorArgument
 from ...model.trial import Trial
 from ...numerics.comparisons.multiplicity import f_sf
+from ...numerics.comparisons.pair_tests import MULTIPLE_RANGE
+from ...numerics.comparisons.partitions import GROUPING_METHODS
 from ..any_method import compare_by
 from ..family_tests import FamilyTester, method_key
 from ..homogeneous_groups import BETWEEN_IS_CHOSEN
@@ -40,6 +42,12 @@ class Request:
 
     def trial(self, layout: Layout) -> Trial:
         return Trial(fit_layout(layout), self.factor, self.block, self.at)
+
+    @property
+    def can_batch(self) -> bool:
+        """With specific errors, a search, ranges or Dunnett's correlations go trait by trait."""
+        own = self.method in (*GROUPING_METHODS, *MULTIPLE_RANGE, "dunnett")
+        return self.error == "pooled" or not own
 
     def compare(self, trial: Trial) -> Any:
         return compare_by(
@@ -79,9 +87,14 @@ def held_doubts() -> Iterator[list[str]]:
         yield doubts
 
 
-def design_facts(trial: Trial) -> dict[str, str]:
-    error = trial.stated_error or (trial.pooled.name if trial.pooled else "")
-    return {**dict(trial.facts), "Pooled error": error}
+def design_facts(trial: Trial, method: str, error: str) -> dict[str, str]:
+    pooled = trial.stated_error or (trial.pooled.name if trial.pooled else "")
+    specific = trial.specific()[0].description if error == "specific" else ""
+    return dict(trial.facts) | {
+        "Pooled error": pooled,
+        "Method": method,
+        "Specific error": specific,
+    }
 
 
 def analyse_alone(layout: Layout, position: int, request: Request) -> Findings:
@@ -89,13 +102,12 @@ def analyse_alone(layout: Layout, position: int, request: Request) -> Findings:
         trial = request.trial(layout)
         result = request.compare(trial)
     notes = [note for note in result.notes if note not in (BETWEEN_IS_CHOSEN, NO_INTERVALS)]
-    facts = design_facts(trial) | {"Method": getattr(result, "_title", request.method)}
+    facts = design_facts(trial, getattr(result, "_title", request.method), request.error)
     if request.error == "specific":
         own = FamilyTester(trial).whole()
         test = [own.f, own.pvalue, own.df_num, own.df_denom]
         notes += method_key([own.method])
         doubts += [own.doubt.format(trial.levels.title)] if own.doubt else []
-        facts["Specific error"] = trial.specific()[0].description
     else:
         pooled, error = trial.treatment_test(), trial.require_pooled()
         f = pooled.sum_sq / pooled.df / error.mean_sq

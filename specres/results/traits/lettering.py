@@ -10,21 +10,15 @@ import numpy as np
 from ..._typing import Array
 from ...display.letters import shorten_letters
 from ...model.trial import Trial
-from ...numerics.comparisons.batched import pairs_differ
+from ...numerics.comparisons.batched import beat_control, pairs_differ
 from ...numerics.comparisons.letters import letter_membership, letter_names, spell
 from ...numerics.comparisons.pair_tests import MULTIPLE_RANGE
 from ...numerics.comparisons.partitions import Test, find_groups
-from ...numerics.distributions.dunnett import dunnett
 from ...numerics.linear.group_fits import group_fits
 from ...numerics.linear.specific import Pairs
 from ..homogeneous_groups import _CAVEATS as GROUPING_CAVEATS
-from ..pairwise import NO_INTERVALS
+from ..pairwise import FEW_DF, NO_INTERVALS, UNEQUAL, has_few_df
 from .findings import Request
-
-_UNEQUAL = (
-    "The standard errors are unequal, for which this test was not made: each pair uses its own, "
-    "and alpha is approximate. method='tukey' is the safer choice."
-)
 
 
 @dataclass(frozen=True)
@@ -38,6 +32,7 @@ class Means:
     noise: Array
     ranks: Array
     pvalues: Array  # of the overall tests
+    specific: Array | None  # the data of the specific error, if that is asked for
 
     @cached_property
     def descending(self) -> Array:
@@ -59,22 +54,30 @@ def pair_letters(trial: Trial, means: Means, request: Request) -> Lettered:
     # What is said of a pairwise method depends on the design alone, so the stand-in can say it.
     example = request.compare(trial)
     pairs, title = example._pairs, example._title
-    variances = trial.unit_variances(pairs) + ((means.growth @ pairs) ** 2).sum(axis=1)
-    t = means.centred @ pairs / np.sqrt(variances * means.mean_sq[:, None])
+    if means.specific is None:
+        variances = trial.unit_variances(pairs) + ((means.growth @ pairs) ** 2).sum(axis=1)
+        variances, df = variances * means.mean_sq[:, None], means.df[:, None]
+    else:
+        variances, df = trial.specific()[0].estimator.spread(means.specific, pairs)
+    t = means.centred @ pairs / np.sqrt(variances)
     if request.control is None:
         options = (request.alpha, pairs, means.ranks, trial.n_contrasts)
-        letters = _letters(pairs_differ(request.method, t, means.df, *options), pairs, means)
+        letters = _letters(pairs_differ(request.method, t, df, *options), pairs, means)
     else:
         letters = np.full((2, *means.ranks.shape), "control", dtype=object)
         letters[..., pairs.first] = np.where(
-            _beat_control(trial, t, pairs, means, request), "*", ""
+            _beat_control(trial, t, df, pairs, means, request), "*", ""
         )
-    said = tuple(note for note in example.notes if note not in (*trial.notes, NO_INTERVALS))
-    unequal = variances.max(axis=1) > (1 + 2e-7) * variances.min(axis=1)
-    if title == "Tukey" and unequal.any():
-        title = "Tukey-Kramer"
-    if_unequal = (*said, _UNEQUAL) if request.method in MULTIPLE_RANGE else said
-    return Lettered(letters, title, [if_unequal if u else said for u in unequal], [()] * len(t))
+    not_said = (*trial.notes, NO_INTERVALS, FEW_DF)
+    said = tuple(note for note in example.notes if note not in not_said)
+    if means.specific is None:
+        applies = variances.max(axis=1) > (1 + 2e-7) * variances.min(axis=1)
+        title = "Tukey-Kramer" if title == "Tukey" and applies.any() else title
+        more = (*said, UNEQUAL) if request.method in MULTIPLE_RANGE else said
+    else:
+        size, more = len(trial.levels), (*said, FEW_DF)
+        applies = [has_few_df(request.method, each, size) for each in np.median(df, axis=1)]
+    return Lettered(letters, title, [more if one else said for one in applies], [()] * len(t))
 
 
 def _letters(reject: Array, pairs: Pairs, means: Means) -> Array:
@@ -92,17 +95,13 @@ def _letters(reject: Array, pairs: Pairs, means: Means) -> Array:
     return letters[:, trait, place]
 
 
-def _beat_control(trial: Trial, t: Array, pairs: Pairs, means: Means, request: Request) -> Array:
-    one_sided = request.alternative != "two-sided"
-    t = {"two-sided": np.abs(t), "greater": t, "less": -t}[request.alternative]
-    critical, known = np.empty(t.shape), {}
-    for row, df in enumerate(means.df):
-        if (key := (means.growth[row].tobytes(), df)) not in known:
-            cov = (means.cov(trial, row) @ pairs).T @ pairs
-            corr = cov / np.sqrt(np.outer(np.diag(cov), np.diag(cov)))
-            known[key] = dunnett(t[row], corr, df, request.alpha, one_sided)[1]
-        critical[row] = known[key]
-    return t > critical
+def _beat_control(
+    trial: Trial, t: Array, df: Array, pairs: Pairs, means: Means, request: Request
+) -> Array:
+    growth = means.growth @ pairs
+    cov = (trial.cov @ pairs).T @ pairs + np.swapaxes(growth, 1, 2) @ growth
+    t, df = -t if request.alternative == "less" else t, np.broadcast_to(df, t.shape)
+    return beat_control(t, cov, df, request.alpha, request.alternative != "two-sided")
 
 
 def group_letters(trial: Trial, means: Means, request: Request) -> Lettered:

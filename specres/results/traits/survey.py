@@ -81,7 +81,7 @@ class Survey:
                     waiting[some.traits] = False
                     yield some
 
-        if request.error == "pooled" and not design.random and design.variance_by is None:
+        if request.can_batch and not design.random and design.variance_by is None:
             yield from together(np.flatnonzero(waiting))
             patterns: dict[bytes, list[int]] = {}
             for i in np.flatnonzero(waiting).tolist():
