@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._levels import spell_level
 from ..display.view import View, spell_df
 from ..fitting.base import Fitted
 from ..model.comparison import Comparison, TermTest
+from ..model.roles import AtArgument
 from ..model.strata import PooledError
 from ..numerics.comparisons.multiplicity import f_sf
 from .shown import Shown
@@ -89,6 +91,10 @@ class Anova:
 def variance_table(fitted: Fitted) -> pd.DataFrame:
     rows = {each.name: (each.variance, each.std_err) for each in fitted.components}
     return pd.DataFrame.from_dict(rows, "index", columns=["variance", "std_err"])
+
+
+def slice_title(at: AtArgument) -> str:
+    return ", ".join(f"{name} = {spell_level(value)}" for name, value in (at or {}).items())
 
 
 def pooled_facts(comparison: Comparison) -> tuple[tuple[str, str], ...]:

@@ -321,12 +321,16 @@ class HomogeneousGroups(Result):
         )
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Draw the means with their 1 - alpha intervals and groups, and the tree beside them."""
+        """Draw the means with their 1 - alpha intervals and groups, and the tree beside them.
+
+        Doses and ordered levels keep their own order; the tree then names its leaves.
+        """
         from ..display.plots.means import plot_groups, plot_letters
 
         means = (ax, self._groups, self._df_of_means(), self._alpha, self._response)
         original = original_means(self._code or self._response, self._groups)
-        options: dict[str, Any] = {"title": self._slice(), "original": original}
+        order = row_order(self._levels, self._descending)
+        options: dict[str, Any] = {"title": self._slice(), "order": order, "original": original}
         if len(self._levels) > MAX_MATRIX_LEVELS:
             return plot_letters(*means, self._short_letters(), self._key(), **options)
         # Square roots, or the last merge would flatten all the others.

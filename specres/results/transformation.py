@@ -18,7 +18,7 @@ from ..display.view import Table, View, spell_pvalue
 from ..model.checks import Checks
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..numerics.checks.box_cox import BoxCox, mean_variance_slope
-from .base import Result
+from .base import Result, slice_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +36,7 @@ def variances_differ(pvalues: Iterable[float], alpha: float) -> bool:
 class TransformationAdvice(Result):
     """What :func:`suggest_transformation` returns."""
 
-    def __init__(self, checks: Checks, alpha: float) -> None:
+    def __init__(self, checks: Checks, alpha: float, title: str) -> None:
         model, grouping, statistics = checks.model, checks.grouping, checks.variances
         layout = model.layout
         self._alpha, self._shift = alpha, _shift(layout.y)
@@ -80,6 +80,7 @@ class TransformationAdvice(Result):
         self._facts = (
             ("Response", model.layout.response_title),
             ("Variances by", grouping.levels.title),
+            *[("At", title)] * bool(title),
             checks.fact(outcome),
         )
         self._freeze(
@@ -170,7 +171,8 @@ class TransformationAdvice(Result):
         """Draw the variances against the means, and the Box-Cox profile."""
         from ..display.plots.transformation import plot_transformation
 
-        return plot_transformation(ax, *self._points, self._slope, self._profile, POWERS)
+        title = dict(self._facts).get("At", "")
+        return plot_transformation(ax, *self._points, self._slope, self._profile, POWERS, title)
 
     def _verdict(self) -> str:
         if self._kind == "regular":
@@ -243,7 +245,7 @@ def suggest_transformation(
     """
     alpha = check_alpha(alpha)
     checks = Checks.of(fit, n_sim, rng, roles=(factor, block, at), alpha=alpha)
-    return TransformationAdvice(checks, alpha)
+    return TransformationAdvice(checks, alpha, slice_title(at))
 
 
 def _shift(y: Array) -> float:

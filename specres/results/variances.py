@@ -17,7 +17,7 @@ from ..model.checks import Checks
 from ..model.roles import AtArgument, BlockArgument, FactorArgument
 from ..numerics.checks.variances import VarianceStatistics
 from ..numerics.comparisons.multiplicity import f_sf
-from .base import CHECK_COLUMNS
+from .base import CHECK_COLUMNS, slice_title
 from .noted_table import NotedTable
 
 if TYPE_CHECKING:
@@ -112,8 +112,10 @@ def variance_tests(
     outcome = checks.draws.test(statistics, observed)
     table = _table(statistics, observed, outcome.pvalues, notes)
     by_level = pd.DataFrame({"nobs": statistics.counts, "variance": variances}, levels.index())
+    title = slice_title(at)
     facts = (
         ("Residuals", f"of {model.layout.response_title}, by {levels.title}"),
+        *[("At", title)] * bool(title),
         ("Levene's distances", f"from each level's {center}"),
         checks.fact(outcome),
     )
@@ -127,6 +129,7 @@ def variance_tests(
         level_of_plot=grouping.of_plot[used],
         residuals=model.residuals[used],
         response=model.layout.response_title,
+        title=title,
     )
 
 

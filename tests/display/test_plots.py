@@ -26,8 +26,12 @@ def rows(result):
 def test_doses_are_drawn_in_their_own_order_with_their_own_letters(labels):
     fit = relabelled(labels)
     pairs = sr.PairwiseComparisons(fit)
-    for result in (pairs, pairs.back_transformed(), sr.compare_methods(fit, ["tukey"])):
+    groups = sr.HomogeneousGroups(fit)
+    for result in (pairs, pairs.back_transformed(), sr.compare_methods(fit, ["tukey"]), groups):
         assert rows(result) == list(map(str, labels))
+    means, tree = groups.plot().axes
+    assert [text.get_text()[0] for text in means.texts] == list(groups.groups["group"][labels])
+    assert [y.get_text() for y in tree.get_yticklabels()] == list(map(str, groups.groups.index))
     assert rows(sr.variance_tests(fit, n_sim=9)) == list(map(str, labels))
     ax, wanted = pairs.back_transformed().plot().axes[0], pairs.back_transformed().loc[labels]
     assert [text.get_text() for text in ax.texts] == list(wanted["group"])
@@ -41,7 +45,18 @@ def test_codes_are_drawn_by_their_means(labels):
 
 
 def test_the_title_names_the_slice():
-    result = sr.PairwiseComparisons(ols("y ~ a * b", trial("two")).fit(), at={"b": "b2"})
+    fit, at = ols("y ~ a * b", trial("two")).fit(), {"b": "b2"}
+    report = sr.analyze(fit, at=at, n_sim=9).results
+    checks = [
+        check(fit, at=at, n_sim=9) for check in (sr.variance_tests, sr.suggest_transformation)
+    ]
+    for result in (
+        *checks,
+        *(report[k] for k in ("means", "groups", "variances", "transformation")),
+    ):
+        assert "at b = b2" in result.plot().axes[0].get_title("left")
+    assert all("b = b2" in str(check) for check in checks)
+    result = sr.PairwiseComparisons(fit, at=at)
     assert result.plot().axes[0].get_title("left").startswith("Means of y by a, at b = b2\n")
 
 

@@ -216,13 +216,19 @@ def plot_groups(
     height: str,
     *,
     title: str = "",
+    order: Array | None = None,
     original: Array | None = None,
 ) -> Figure:
-    """The rows stay in the order of the means, or the tree's branches would cross."""
-    figure, (ax, tree) = panels(ax, row_size(list(groups.index), 7, top=0.5), (5, 2), sharey=True)
+    """The tree's leaves stay in the order of the means, or its branches would cross."""
+    rows = np.arange(len(groups)) if order is None else order
+    size, aligned = row_size(list(groups.index), 7, top=0.5), bool((np.diff(rows) > 0).all())
+    figure, (ax, tree) = panels(ax, size, (5, 2), sharey=aligned)
     colours = [COLOURS[code % len(COLOURS)] for code in pd.factorize(groups["group"])[0]]
-    ends = _draw_means(ax, with_intervals(groups, df, alpha), axis_label(response, alpha), colours)
-    _write_beside(ax, ends, bracketed(list(groups["group"]), original))
+    means, letters = with_intervals(groups, df, alpha), bracketed(list(groups["group"]), original)
+    ends = _draw_means(
+        ax, means.iloc[rows], axis_label(response, alpha), [colours[i] for i in rows]
+    )
+    _write_beside(ax, ends, [letters[i] for i in rows])
     keys = [
         f"Letters and colours mark the groups ({method}, alpha = {alpha:g})",
         _TOO_MANY if method == "orthogonal" else "",
@@ -243,5 +249,10 @@ def plot_groups(
     tree.set_xlabel(height)
     tree.locator_params(axis="x", nbins=4, prune="lower")
     tree.spines["left"].set_visible(False)
-    tree.tick_params(axis="y", left=False, labelleft=False)
+    if aligned:
+        tree.tick_params(axis="y", left=False, labelleft=False)
+    else:
+        name_rows(tree, list(groups.index))
+        tree.grid(False)
+        caption(tree, "Merges, highest mean first")
     return figure

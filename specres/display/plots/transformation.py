@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..._typing import Array
 from ...numerics.checks.box_cox import POWERS, Profile, Slope
-from .canvas import BLUE, GREY, caption, panels
+from .canvas import BLUE, GREY, at_slice, caption, panels
 
 
 def plot_transformation(
@@ -20,15 +20,16 @@ def plot_transformation(
     slope: Slope,
     profile: Profile,
     candidates: Mapping[str, float],
+    title: str,
 ) -> Figure:
     figure, (scatter, curve) = panels(ax, (8, 3.6), (1, 1))
     scatter.plot(np.log10(means), np.log10(variances), "o", color="black", ms=4)
-    heading = "Variance against mean"
+    heading = at_slice("Variance against mean", title)
     if not np.isnan(slope.slope):
         ends = np.log10([means.min(), means.max()])
         scatter.plot(ends, slope.intercept / np.log(10) + slope.slope * ends, color=BLUE)
         heading += f": slope {slope.slope:.2f} ± {slope.std_err:.2f}"
-    caption(scatter, heading)
+    caption(scatter, heading, 50)
     scatter.set(xlabel="log10 of a level's mean", ylabel="log10 of its variance")
     scatter.locator_params(axis="x", nbins=5)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from ...design.layout import Factor
 from ...fitting.base import Fitted
 from ...model.checks import Checks
+from ...model.roles import AtArgument
 from ...model.trial import Trial
 from .sections import Section
 
@@ -16,6 +17,7 @@ from .sections import Section
 class Contents:
     fitted: Fitted
     title: str
+    at: AtArgument
     strata: tuple[Factor, ...]  # the blocks, where a fixed term with them is an error
     design: Section
     anova: Section

@@ -32,6 +32,7 @@ def one_treatment(
     contents = Contents(
         trial.fitted,
         f"{trial.response} by {trial.levels.title}",
+        trial.roles.at,
         trial.roles.blocks if has_strata else (),
         sections.design_of(trial),
         anova,

@@ -43,7 +43,7 @@ class Report(Result):
 
     def __init__(self, contents: Contents, options: Options, warned: Collection[str]) -> None:
         fitted, self._title = contents.fitted, contents.title
-        checks, checked = sections.checks(contents.checks, options.alpha)
+        checks, checked = sections.checks(contents.checks, contents.at, options.alpha)
         design = contents.design.view
         # A doubt on the published grouping is said beside it; any other comes first.
         groups = contents.details.get("groups")

@@ -19,6 +19,7 @@ from ...display.view import Table, View
 from ...fitting.base import Fitted
 from ...model.checks import Checks
 from ...model.comparison import TermTest
+from ...model.roles import AtArgument
 from ...model.strata import RESIDUAL, PooledError
 from ...model.trial import Trial
 from ...model.whole_table import WholeTable
@@ -26,7 +27,7 @@ from ...numerics.comparisons.multiplicity import f_sf
 from ...numerics.comparisons.partitions import GROUPING_METHODS
 from ..absolute_residuals import AbsoluteResidualANOVA
 from ..back_transform import beside_letters
-from ..base import Anova, pooled_facts, variance_table
+from ..base import Anova, pooled_facts, slice_title, variance_table
 from ..dose_response import DoseResponse
 from ..homogeneous_groups import HomogeneousGroups
 from ..method_table import check_method_sizes, method_table
@@ -107,7 +108,7 @@ def design_of_experiment(
         "Treatments": sized(factors),
         "Block": sized(table.blocks) or ("" if layout.random else "none"),
         "Random": ", ".join(term.name for term in layout.random),
-        "At": ", ".join(f"{name} = {spell_level(value)}" for name, value in at.items()),
+        "At": slice_title(at),
     }
     notes = (*layout.notes, *fitted.notes, *table.notes, *fitted.warnings, *table.doubts)
     return _design(fitted, [fact for fact in facts.items() if fact[1]], "", notes)
@@ -130,7 +131,9 @@ def anova(
     return Section(View("Analysis of variance", facts, tuple(tables)), frame)
 
 
-def checks(make: Callable[[], Checks], alpha: float) -> tuple[Checks | None, dict[str, Section]]:
+def checks(
+    make: Callable[[], Checks], at: AtArgument, alpha: float
+) -> tuple[Checks | None, dict[str, Section]]:
     titles = {
         "normality": "Normality",
         "variances": "Equal variances",
@@ -143,8 +146,8 @@ def checks(make: Callable[[], Checks], alpha: float) -> tuple[Checks | None, dic
         return None, {name: skipped(title, str(error)) for name, title in titles.items()}
     runs: dict[str, Callable[[], Any]] = {
         "normality": partial(normality_tests, shared),
-        "variances": partial(variance_tests, shared),
-        "transformation": partial(suggest_transformation, shared, alpha=alpha),
+        "variances": partial(variance_tests, shared, at=at),
+        "transformation": partial(suggest_transformation, shared, at=at, alpha=alpha),
     }
     found = {name: attempt(titles[name], run) for name, run in runs.items()}
     result = AbsoluteResidualANOVA(shared)
