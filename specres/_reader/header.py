@@ -27,6 +27,8 @@ def find_header(grid: Grid, used_rows: Array) -> int:
 
     while len(spanning) > 2 and _is_names(grid.row(spanning[1]), numeric):
         first, second = spanning[:2]
+        if _shares_labels(grid, second, spanning[2:]):  # a plot with a remark for its value
+            break
         is_gap = not grid.codes[first:second].any(axis=1).all()
         if is_gap or any(str(cell).endswith(":") for cell in grid.row(first)):
             spanning.pop(0)
@@ -80,6 +82,13 @@ def _is_names(row: list[Cell], numeric: list[int]) -> bool:
     return bool(numeric) and not any(
         not row[j] or is_number(row[j]) or is_missing_mark(row[j]) for j in numeric
     )
+
+
+def _shares_labels(grid: Grid, index: int, below: list[int]) -> bool:
+    """Does some of this row's text recur in its column? A repeated header does not count."""
+    same = grid.codes[below] == grid.codes[index]
+    is_text = [bool(cell) and not is_number(cell) for cell in grid.row(index)]
+    return bool(same[~same.all(axis=1)][:, is_text].any())
 
 
 def _is_data(grid: Grid, index: int, numeric: list[int], sample: Array) -> bool:

@@ -43,7 +43,7 @@ def align_header(grid: Grid, text: str) -> Grid:
         [str(grid.cells[code]) for code in codes if not is_missing_mark(grid.cells[code])]
         for codes in grid.codes[rows[:_SAMPLE_ROWS], :width].T
     ]
-    if _starts_with_names(grid, rows):  # the short row is a title
+    if _starts_with_names(grid, rows, names <= quoted):  # the short row is a title
         return grid
     if not names <= quoted:
         if _has_another_cause(str(grid.row(top)[0]), columns, grid.sep):
@@ -59,18 +59,23 @@ def align_header(grid: Grid, text: str) -> Grid:
     return replace(grid, codes=codes, row_lengths=lengths, has_row_names=True)
 
 
-def _starts_with_names(grid: Grid, rows: Array) -> bool:
+def _starts_with_names(grid: Grid, rows: Array, quoted_as_by_r: bool) -> bool:
     first, second = grid.row(rows[0]), grid.row(rows[1])
-    numbers = [float(cell) for cell in map(str, first) if cell.isdecimal()]
+    if any(
+        is_number(below) and cell and not is_number(cell) and not is_missing_mark(cell)
+        for cell, below in zip(first, second, strict=True)
+    ):
+        return True
+    numbers = [str(cell) for cell in first if is_number(cell)]
+    if not numbers:
+        return not any(map(is_missing_mark, first))
     # The blocks or years of a two-way table.
-    counts_on = not is_number(first[0]) and len(numbers) > 1 and (np.diff(numbers) == 1).all()
-    return (
-        bool(counts_on and len(numbers) == sum(map(is_number, first)))
-        or any(
-            is_number(below) and cell and not is_number(cell) and not is_missing_mark(cell)
-            for cell, below in zip(first, second, strict=True)
-        )
-        or not any(map(is_number, first))
+    return bool(
+        not quoted_as_by_r
+        and not is_number(first[0])
+        and len(numbers) > 1
+        and all(map(str.isdecimal, numbers))
+        and (np.diff(list(map(float, numbers))) == 1).all()
     )
 
 

@@ -12,7 +12,10 @@ from .._typing import Array
 from .grid import Cell, Number
 
 # The one error without a closing mark, in some of Excel's languages.
-_NOT_AVAILABLE = ("#N/A", "#N/D", "#NV", "#N/B", "#Н/Д")
+_NOT_AVAILABLE = (
+    *("#N/A", "#N/D", "#N/DISP", "#NV", "#N/B", "#I/T", "#Н/Д", "#Δ/Υ"),
+    *("#YOK", "#HIÁNYZIK", "#NENÍ_K_DISPOZICI"),
+)
 _MISSING = frozenset(
     {".", "..", "...", "-", "--", "---", "–", "—", "−", "*", "?"}
     | {"na", "n/a", "n.a.", "<na>", "nan", "null", "none", "missing"}
@@ -20,7 +23,7 @@ _MISSING = frozenset(
 )
 UNCALCULATED = "#UNCALCULATED!"
 _SPREADSHEET_ERROR = re.compile(
-    r"#[¡¿]?[^\W\d][\w/]*[!?]|#GETTING_DATA|Err:5\d\d|" + "|".join(_NOT_AVAILABLE)
+    r"#[¡¿]?[^\W\d][\w./]*[!?]|#GETTING_DATA|(?:Err|Fehler):5\d\d|" + "|".join(_NOT_AVAILABLE)
 )
 
 

@@ -202,3 +202,26 @@ def test_limits(text_file, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 10)
     with pytest.raises(SpecresError, match="over the limit of 10"):
         read_trial(text_file(CLEAN))
+
+
+@pytest.mark.parametrize(
+    ("first", "values"), [('"I" "A" NA', ["I", "A", np.nan]), ("1 2 3", [1, 2, 3])]
+)
+def test_the_first_plot_under_row_names_is_no_header(text_file, first, values):
+    rest = ['"II" "A" 4.5', '"I" "B" 6'] if "NA" in first else ["2 2 4.5", "1 1 6"]
+    lines = ['"blok" "odmiana" "plon"', *(f'"p{i}" {row}' for i, row in enumerate([first, *rest]))]
+    data = read_trial(text_file("\n".join(lines)))
+    assert list(data.columns) == ["row_names", "blok", "odmiana", "plon"]
+    np.testing.assert_equal(data.iloc[0].tolist(), ["p0", *values])
+
+
+def test_a_first_plot_with_a_remark_for_its_value_is_no_header(text_file):
+    path = text_file("Sorte;Wdh;Ertrag\n\nA;I;fehlt\nB;I;5,5\nA;II;4,5\nB;II;6\nC;II;7\n")
+    with pytest.raises(SpecresError, match="'Ertrag' has 'fehlt' in row 3"):
+        read_trial(path, numeric="Ertrag")
+
+
+@pytest.mark.parametrize("error", ["#I/T", "#HIÁNYZIK", "#ΔΙΑΙΡ./0!", "Fehler:502"])
+def test_errors_in_other_languages_are_no_levels(text_file, error):
+    with pytest.raises(SpecresError, match="cell A3.*a spreadsheet error"):
+        read_trial(text_file(f"t;y\nA;4\n{error};5\nA;6\n"), labels="t")

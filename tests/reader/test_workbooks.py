@@ -220,6 +220,9 @@ def test_strict_open_xml(workbook):
         [["Maize trial"], [], ["Sown in"], [2024]],
         [["Site", "Lavras"], ["Year", 2024], ["Design", "blocks"], ["Replicates", 4]],
         [["column", "meaning", "unit"], ["trt", "variety"], ["y", "grain", "t/ha"]],
+        [["Parzelle", "Bemerkung"], [7, "Wildschaden"]],
+        [["Nr", "Bemerkung"], [1, "Hagel im Juni"], [2, "Lager"], [3, "Ernte spät"]],
+        [["Ort", "Halle"], ["Breite", 51.5], ["Länge", 11.9], ["Höhe", 96], ["Boden", "Löss"]],
     ],
 )
 def test_a_sheet_of_remarks_is_passed_over(workbook, remarks):
@@ -231,6 +234,12 @@ def test_a_sheet_of_remarks_is_passed_over(workbook, remarks):
 def test_a_sheet_of_faulty_data_is_not_taken_for_remarks(workbook, value):
     with pytest.raises(SpecresError, match="Several sheets"):
         read_trial(workbook([["t", "y"], ["A", value], ["B", value]], sheets={"2023": ROWS}))
+
+
+def test_a_trial_with_its_labels_last_is_not_taken_for_remarks(workbook):
+    rows = [["y", "t"], [4, "A"], [5, "B"], [6, "A"]]
+    with pytest.raises(SpecresError, match="Several sheets.*sheet='2023'"):
+        read_trial(workbook(rows, sheets={"2023": ROWS}))
 
 
 def test_sizes_are_counted_before_a_sheet_is_parsed(workbook, monkeypatch):

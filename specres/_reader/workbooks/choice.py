@@ -13,6 +13,7 @@ from ..spelling import is_missing_mark, is_number, is_spreadsheet_error
 from .sheet import Book, Sheet
 
 _SAMPLE_ROWS = 200
+_MOST_REMARKS = 50
 _NUMBER_WITH_UNIT = re.compile(r"[<>]? ?\d+(?:[.,]\d+)? ?\D{0,6}")
 
 
@@ -42,11 +43,13 @@ def _only_sheet_of_data(book: Book) -> int:
         _check_sizes(book, indices)
         samples = {i: book.read(i, _SAMPLE_ROWS) for i in indices}
         used = [i for i in indices if samples[i].rows]
-        used = [i for i in used if _holds_data(samples[i])] or used
+        for test in (_has_numbers, _could_be_a_trial):
+            used = [i for i in used if test(samples[i])] or used
         if len(used) > 1:
+            largest = max(used, key=lambda i: sum(map(len, samples[i].rows.values())))
             raise SpecresError(
                 f"Several sheets hold data: {listing(book.names[i] for i in used)}. Choose one, "
-                f"such as sheet={book.names[used[0]]!r}."
+                f"such as sheet={book.names[largest]!r}."
             )
         if used:
             return used[0]
@@ -65,20 +68,37 @@ def _check_sizes(book: Book, indices: list[int]) -> None:
             ) from None
 
 
-def _holds_data(sheet: Sheet) -> bool:
-    """Is there a column of numbers beside another column? Remarks have only the odd number."""
+def _columns(sheet: Sheet) -> list[list[Cell]]:
+    """The cells below the first row that could name the columns, from left to right."""
     rows = (row for row in sheet.rows.values() if len(row) > 1)
     columns = defaultdict(list)
     for row in islice(rows, 1, _SAMPLE_ROWS):
         for j, cell in row.items():
             if not is_missing_mark(cell):
-                columns[j].append(_is_measurement(cell))
-    return any(
-        all(column)
-        or sum(column) >= 10
-        or any(is_run and len(list(run)) >= 3 for is_run, run in groupby(column))
-        for column in columns.values()
+                columns[j].append(cell)
+    return [columns[j] for j in sorted(columns)]
+
+
+def _has_numbers(sheet: Sheet) -> bool:
+    """Is there a column of numbers beside another column? Remarks have only the odd number."""
+    return any(map(_is_numeric, _columns(sheet)))
+
+
+def _could_be_a_trial(sheet: Sheet) -> bool:
+    """Not so a short list of numbered remarks, or of facts about the site: nothing in it recurs."""
+    columns = _columns(sheet)
+    return bool(columns) and (
+        max(map(len, columns)) > _MOST_REMARKS
+        or sum(map(_is_numeric, columns)) > 1
+        or all(map(_is_measurement, columns[-1]))
+        or any(len(set(cells)) < len(cells) for cells in columns if not _is_numeric(cells))
     )
+
+
+def _is_numeric(cells: list[Cell]) -> bool:
+    numbers = list(map(_is_measurement, cells))
+    runs = (len(list(run)) for is_run, run in groupby(numbers) if is_run)
+    return all(numbers) or sum(numbers) >= 10 or max(runs, default=0) >= 3
 
 
 def _is_measurement(cell: Cell) -> bool:
