@@ -84,7 +84,9 @@ def _fixed_codes(fixed: str) -> list[str]:
 
 
 def _is_arithmetic(code: str) -> bool:
-    """Not so for R's factor(x): the fault is the function's, and not that x holds text."""
+    """Not so for I(trt == "A"), nor for R's factor(x), where the fault is the function's."""
+    if re.search(STRING_LITERAL, re.sub(rf"\bQ\((?:{STRING_LITERAL})\)", "", code)):
+        return False
     call = re.match(r"(\w+)\(", code)
     is_known = call is None or call[1] in _FUNCTIONS or hasattr(builtins, call[1])
     return is_known and column_of(code) is None

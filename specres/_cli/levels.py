@@ -21,7 +21,9 @@ def _level(text: Any, values: pd.Series) -> Any:
         with contextlib.suppress(ValueError):
             number = float(text.replace(",", "."))
             return number if number % 1 else int(number)
-    return {spell_level(value): value for value in values.unique()}.get(text, text)
+    # True and False are the levels of a factor such as C(x > 5).
+    known = {"True": True, "False": False} | {spell_level(v): v for v in values.unique()}
+    return known.get(text, text)
 
 
 def _values(data: pd.DataFrame, name: str) -> pd.Series:

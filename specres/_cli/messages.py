@@ -14,6 +14,7 @@ from typing import Any
 from .._errors import SpecresWarning
 from ..design.random_terms import split_outside_brackets
 from ..design.spelling import STRING_LITERAL
+from .python_advice import without_python
 
 _FLAGS = (
     "factor|block|at|contrasts|method|control|alternative|error|variance_by|alpha"
@@ -23,17 +24,7 @@ _FLAGS = (
 _VALUE = rf"{STRING_LITERAL}|\[[^\]]*\]|\([^)]*\)|\{{[^}}]*\}}|True|False|-?\d+(?:\.\d+)?"
 _CALL = rf"fit_trial\((?P<formula>{STRING_LITERAL}), data(?:, variance_by=(?P<by>{_VALUE}))?\)"
 _ARGUMENT = rf"(?<![\w'\"-])(?P<name>{_FLAGS}|labels|numeric)=(?P<value>{_VALUE})?"
-_VARIANCE_GROUPS = re.compile(
-    rf"fit_trial\(({STRING_LITERAL}), data\.assign\(.*\), (variance_by={STRING_LITERAL})\)"
-)
-_PHRASES = {
-    " compare_traits takes the same terms.": "",
-    "variance_by= in fit_trial": "--variance-by",
-    "back_transformed() gives the means": "Another table gives the means",
-    "{'water': ['dry', 'wet'], 'n': [0, 50, 100]}": "--factor water dry wet --factor n 0 50 100",
-    "use design='crd' and a mapping in replicates": "call specres.randomize in Python",
-}
-_ADVICE = re.compile("|".join([*map(re.escape, _PHRASES), _CALL, _ARGUMENT]))
+_ADVICE = re.compile(f"{_CALL}|{_ARGUMENT}")
 
 
 def as_flags(message: str, traits: str | None = None) -> str:
@@ -43,8 +34,6 @@ def as_flags(message: str, traits: str | None = None) -> str:
     """
 
     def reword(match: re.Match[str]) -> str:
-        if match[0] in _PHRASES:
-            return _PHRASES[match[0]]
         try:
             formula, by, value = (
                 ast.literal_eval(match[key] or "True") for key in ("formula", "by", "value")
@@ -58,8 +47,7 @@ def as_flags(message: str, traits: str | None = None) -> str:
         option = f" {_flag('variance_by', by)}" if match["by"] else ""
         return f"the formula {quoted(formula)}{option}"
 
-    column = r"add a column that holds these groups, and use fit_trial(\1, data, \2)"
-    return _ADVICE.sub(reword, _VARIANCE_GROUPS.sub(column, message))
+    return _ADVICE.sub(reword, without_python(message))
 
 
 def _flag(name: str, value: Any) -> str:
