@@ -12,7 +12,7 @@ from typing import Any
 
 from .._errors import SpecresError, listing, warn
 from .._reader import Table, load_table
-from .._reader.plan import is_plan, stored_formula
+from .._reader.plan import factor_columns, is_plan, stored_formula, warn_of_repeated_plots
 from .._reader.source import read_grid
 from ..design.grid import Grid
 from ..design.layout import Layout
@@ -21,6 +21,7 @@ from ..display.document import Document, check_output
 from ..display.view import View
 from ..fitting.fit import fit_layout
 from ..model.roles import assign_roles
+from ..planning.designs import DESIGNS, blocking_columns
 from ..results.base import Result
 from ..results.report.options import Options
 from ..results.report.report import analyze
@@ -37,13 +38,16 @@ from .selection import select_rows
 def run_analysis(words: Sequence[str]) -> str:
     """The report as text, after saving it if that was asked."""
     parser = build_parser()
-    arguments = parse(parser, words)
+    arguments = parse(parser, words, ["--control"])
     _check_flags(arguments)
     with printed_warnings() as caught:
         table = _load(arguments)
         if arguments.formula is None and not is_plan(table.about):
             parser.error('FORMULA is required, such as "y ~ C(trt) + C(block)"; FILE is no plan')
         formula = _read_formula(arguments, table)
+        if arguments.formula is None:
+            warn_of_repeated_plots(table)
+            _take_roles_from_plan(arguments, table)
         # A doubt about the file belongs in the report that is handed in.
         of_reading = doubts_among(caught)
     several = len(formula.responses) > 1
@@ -107,6 +111,19 @@ def _read_formula(arguments: argparse.Namespace, table: Table) -> FileFormula:
             "other columns, type the formula after the file's name, with them before the ~."
         )
     return formula
+
+
+def _take_roles_from_plan(arguments: argparse.Namespace, table: Table) -> None:
+    """A plan knows its blocks, so a factor called period or location is not guessed to be one."""
+    design = next((key for key, name in DESIGNS.items() if name == table.about.get("Design")), None)
+    if design is None:
+        return
+    factors = factor_columns(str(stored_formula(table.about, table.columns)), table.columns)
+    treatments = [name for name in factors if name not in blocking_columns(design)]
+    if design == "crd" and arguments.block is None:
+        arguments.block = "none"
+    if len(treatments) == 1 and arguments.factor is None:
+        arguments.factor = treatments
 
 
 def _analyze(arguments: argparse.Namespace, formula: FileFormula) -> Result:

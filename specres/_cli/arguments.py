@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .._version import __version__
 from ..results.report.options import METHODS
 
+_NO_FLAG = "\0"  # no real argument can hold it
 _DESCRIPTION = """\
 Analyse a designed experiment: analysis of variance, assumption checks, contrasts, means with
 letters, and discrepant treatments and blocks."""
@@ -108,14 +109,28 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Namespace:
+def parse(
+    parser: argparse.ArgumentParser, words: Sequence[str], label_flags: Sequence[str]
+) -> argparse.Namespace:
     """Under an ASCII locale, take names and labels for UTF-8. Paths must keep their bytes."""
 
     def decoded(value: Any) -> Any:
         if isinstance(value, str):
-            return value.encode(errors="surrogateescape").decode(errors="replace")
+            text = value.removeprefix(_NO_FLAG)
+            return text.encode(errors="surrogateescape").decode(errors="replace")
         return list(map(decoded, value)) if isinstance(value, list) else value
 
-    given = vars(parser.parse_args(words))
+    given = vars(parser.parse_args(list(_with_labels_marked(words, label_flags))))
     paths = ("file", "contrasts", "output", "plan", "map")
     return argparse.Namespace(**{k: v if k in paths else decoded(v) for k, v in given.items()})
+
+
+def _with_labels_marked(words: Sequence[str], label_flags: Sequence[str]) -> Iterator[str]:
+    """Keep argparse from taking a label such as -N, for no nitrogen, for a flag."""
+    takes_labels = False
+    for word in words:
+        if word.startswith("--") or word in ("-o", "-h"):
+            takes_labels = word in label_flags
+        elif takes_labels and word.startswith("-"):
+            word = _NO_FLAG + word
+        yield word

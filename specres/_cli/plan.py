@@ -22,6 +22,7 @@ from .arguments import parse
 from .messages import printed_warnings, quoted
 
 _MAP_SUFFIXES = (".pdf", ".png", ".svg")
+_LABEL_FLAGS = ("--treatments", "--factor", "--checks")
 _EPILOG = """\
 examples:
   specres --plan trial.xlsx --treatments A B C "No spray" --replicates 4 --map field.pdf
@@ -72,7 +73,7 @@ def _build_parser() -> argparse.ArgumentParser:
 def run_plan(words: Sequence[str]) -> str:
     """What was written, in a few lines."""
     asks_help = {"-h", "--help"}.intersection(words)  # argparse would first ask for --plan's FILE
-    arguments = parse(_build_parser(), ["--help"] if asks_help else words)
+    arguments = parse(_build_parser(), ["--help"] if asks_help else words, _LABEL_FLAGS)
     if arguments.seed is None and os.path.exists(os.path.expanduser(arguments.plan)):
         raise SpecresError(
             f"{arguments.plan!r} exists, and its layout may be in the field already. Choose "
@@ -120,7 +121,7 @@ def _treatments(arguments: argparse.Namespace) -> Any:
 
 def _levels(words: Sequence[str], flag: str, example: str) -> int | list[Any]:
     labels = list(map(_label, words))
-    if len(labels) == 1 and isinstance(labels[0], int):
+    if len(labels) == 1 and isinstance(labels[0], int) and labels[0] > 1:
         return labels[0]
     if len(labels) < 2 or any(word.endswith(",") for word in words):
         raise SpecresError(

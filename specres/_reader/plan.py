@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 
-from .._errors import SpecresError
+from .._errors import SpecresError, warn
 from ..design.spelling import column_of, quote_columns
 from .grid import ABOUT_SHEET
+from .table import Table
 
 # A formula is run as code, so one from a file may hold only columns, operators and these calls.
 _COLUMN = r"""(?:[^\W\d]\w*|Q\((?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")\))"""
@@ -41,3 +42,16 @@ def factor_columns(formula: str, columns: Sequence[str]) -> list[str]:
     """The columns that a stored formula wraps in C()."""
     factors = {column_of(code) for code in re.findall(rf"\bC\({_COLUMN}\)", formula)}
     return [name for name in columns if name in factors]
+
+
+def warn_of_repeated_plots(table: Table) -> None:
+    """A plan's formula takes each row for a plot, unless it was edited to say otherwise."""
+    if "plot" not in table.columns or re.search(r"\|[^)]*\bplot\b", table.about["Formula"]):
+        return
+    column = table.column("plot")
+    if (repeated := (column.counts > 1) & ~column.is_empty).any():
+        warn(
+            f"{column.locate(repeated)}: several rows have one plot's number, but the plan's "
+            "formula counts each row as a plot. If they are samples, the p-values are too small: "
+            f"add + (1 | plot) to the formula on the sheet {ABOUT_SHEET!r}. If not, renumber them."
+        )

@@ -12,7 +12,7 @@ from .column import Column
 from .decimals import Decimals
 from .layout import find_layout
 from .melt import check_melt, melt_columns
-from .plan import factor_columns, stored_formula
+from .plan import factor_columns, stored_formula, warn_of_repeated_plots
 from .source import read_grid
 from .table import Names, Table
 
@@ -106,6 +106,7 @@ def read_trial(
         formula = None
     if formula is None:
         return table.to_frame(numeric=numeric, labels=labels)
+    warn_of_repeated_plots(table)
     named = [] if labels is None else one_or_more(labels)
     data = table.to_frame(numeric=numeric, labels=named + factor_columns(formula, table.columns))
     data.attrs["formula"] = formula

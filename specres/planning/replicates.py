@@ -70,9 +70,9 @@ def replicates_needed(
     alpha : float
         The level of the test of one pair. To protect m comparisons, divide it by m.
     factor : str or list of str, optional
-        In a factorial, the factor whose means are compared, averaged over the others. A list
-        compares combinations that differ in each of its factors. By default, the factor that
-        needs the most replicates.
+        In a factorial, the factor whose means are compared, averaged over the others. A list,
+        or ``"a:b"``, compares combinations that differ in each of its factors. By default, the
+        factor that needs the most replicates.
 
     Examples
     --------
@@ -221,7 +221,8 @@ def _compared(treatments: Treatments, factor: Any) -> list[list[str]]:
     """The sets of factors to plan for."""
     if factor is None:
         return [[name] for name in treatments.factors]
-    names = one_or_more(factor)
+    is_joined = isinstance(factor, str) and factor not in treatments.factors
+    names = [name.strip() for name in factor.split(":")] if is_joined else one_or_more(factor)
     for name in names or [factor]:
         if name not in treatments.factors:
             raise SpecresError(

@@ -13,9 +13,10 @@ from typing import Any
 
 import pandas as pd
 
-from .._errors import SpecresError, listing
+from .._errors import SpecresError, listing, warn
 from .._levels import spell_level
 from .._reader.grid import ABOUT_SHEET, tidy
+from .._reader.spelling import is_spreadsheet_error
 from ..display.view import printable
 from .designs import DESIGNS, blocking_columns
 from .plans import check_plan
@@ -138,6 +139,8 @@ def _check_labels_survive(column: pd.Series) -> None:
     for label in dict.fromkeys(column):
         value = _cell_value(label)
         text = f"{value:.15g}" if isinstance(value, float) else tidy(str(value))
+        if is_spreadsheet_error(text):
+            warn(f"The label {label!r} would be read back as a spreadsheet's error. Rename it.")
         if seen.setdefault(text, label) is not label:
             raise SpecresError(
                 f"The labels {listing([seen[text], label])} would be read back from a workbook as "

@@ -4,6 +4,7 @@ import shlex
 import numpy as np
 import pytest
 from openpyxl import load_workbook
+from scipy import stats
 
 import specres as sr
 from specres._cli import main
@@ -99,6 +100,9 @@ def test_a_file_called_plan_is_a_trial_and_needs_a_formula(run, tmp_path):
         ("--treatments A,B,C", "parted by spaces"),
         ("--treatments A, B, C", "parted by spaces"),
         ("--factor n=0,50", "--factor water dry wet"),
+        ("--factor n 1", "--factor n needs two or more"),
+        ("--treatments 9 --design alpha --block-size 9", "rcbd without --block-size,"),
+        ("--treatments 2000 --map field.png", "Leave out --map."),
         ("--factor n 2 --factor n 3", "twice"),
         ("--treatments 4 --design split-plot", "as --factor water dry wet --factor n 0 50 100"),
         ("--treatments 9 --design alpha", "such as --block-size 3"),
@@ -113,3 +117,41 @@ def test_a_mistake_writes_nothing(run, tmp_path, flags, message):
     assert (status, out, len(err.splitlines())) == (1, "", 1)
     assert message in err
     assert not (tmp_path / "p.xlsx").exists()
+
+
+def test_labels_may_start_with_a_minus(run):
+    assert run("--plan", "p.xlsx", "--factor", "t", "-N", "+N", "-Fe", "--replicates", "3")[0] == 0
+    fill_in("p.xlsx", "y")
+    assert set(sr.read_trial("p.xlsx")["t"]) == {"-N", "+N", "-Fe"}
+    assert run("p.xlsx", "--method", "dunnett", "--control", "-N", "-o", "r.txt")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "df"),
+    [
+        ("--design crd --factor location 2 --factor variety 3", 12),
+        ("--design rcbd --factor period 3", 4),
+        ("--design latin --factor season 3", 2),
+    ],
+)
+def test_a_factor_that_is_named_like_a_block_is_a_treatment(run, flags, df):
+    run("--plan", "p.xlsx", "--replicates", "3", *flags.split())
+    fill_in("p.xlsx", "y")
+    assert re.search(rf"Pooled error: Residual, mean square \S+ on {df} df", run("p.xlsx")[1])
+
+
+def test_samples_added_to_a_plan_are_not_silently_plots(run):
+    plan = sr.randomize(3, "crd", replicates=3)
+    samples = plan.loc[plan.index.repeat(2)]
+    samples = samples.assign(y=np.repeat([1, 9, 4, 7, 2, 8, 3, 6, 12], 2) + np.tile([0, 0.5], 9))
+    sr.save_plan(samples, "p.xlsx")
+    assert "add + (1 | plot)" in run("p.xlsx")[2]
+    with pytest.warns(sr.SpecresWarning, match="several rows have one plot's number"):
+        sr.read_trial("p.xlsx")
+    book = load_workbook("p.xlsx")
+    book["About"]["B1"] = book["About"]["B1"].value + " + (1 | plot)"
+    book.save("p.xlsx")
+    means = samples.groupby(["treatment", "plot"])["y"].mean()
+    f = stats.f_oneway(*(means[level] for level in (1, 2, 3))).statistic
+    _, out, err = run("p.xlsx")
+    assert (f"{f:.4f}" in out, "several rows" in err) == (True, False)

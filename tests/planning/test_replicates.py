@@ -114,3 +114,8 @@ def test_it_is_a_result_like_the_others():
 def test_bad_input(options, message):
     with pytest.raises(sr.SpecresError, match=message):
         sr.replicates_needed(FACTORS, **{"difference": 1, "sd": 1, **options})
+
+
+def test_factors_joined_by_a_colon_mean_their_cells():
+    cells = sr.replicates_needed(FACTORS, difference=1, sd=1, factor="water:n")
+    assert cells.summary().equals(sr.replicates_needed(12, difference=1, sd=1).summary())

@@ -47,6 +47,7 @@ def test_numbered_entries_and_named_checks_are_read_as_labels(tmp_path):
     assert sr.fit_trial(data.attrs["formula"], data).summary().loc["Residual", "df"] == 2
 
 
+@pytest.mark.filterwarnings("ignore:The label .#N/A.")
 def test_labels_stay_text(tmp_path):
     labels = ["=1+1", "007", "1.10", "3-1", "NA", "#N/A", "@a", "+N", 10**17 + 1, True]
     labels += [datetime.date(2025, 3, 1), ("a", 1), "bell\x07"]
@@ -140,3 +141,8 @@ def test_bad_input(saved, tmp_path):
     ]:
         with pytest.raises(sr.SpecresError, match=message):
             sr.save_plan(table, target)
+
+
+def test_a_label_that_reads_as_an_error_is_doubted_before_sowing(tmp_path):
+    with pytest.warns(sr.SpecresWarning, match="'#N/A' would be read back"):
+        sr.save_plan(sr.randomize(["#1", "#N/A"], replicates=2), tmp_path / "plan.xlsx")
