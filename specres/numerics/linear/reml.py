@@ -9,7 +9,7 @@ scoring at first, and Newton's step once the observed Hessian is positive defini
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +20,8 @@ from .information import traces
 from .mixed import MixedDesign, MixedSystem
 
 MAX_STEPS = 200
-_FEW_PLOTS = 40
+# Second maxima were seen in random designs of up to 8 plots for each variance, and 40 in all.
+_FEW_PLOTS_EACH, _FEW_PLOTS = 15, 80
 
 
 class RemlFailure(ArithmeticError):
@@ -44,13 +45,21 @@ def fit_reml(design: MixedDesign, y: Array, on_step: Callable[[], object] = int)
     """`y` should have a variance near 1 about the fixed terms."""
     start = np.full(design.n_components, 1 / (design.n_random + 1))
     found = _climb(design, y, start, on_step)
-    if found.at_zero[: design.n_random].any() and design.n <= _FEW_PLOTS:
-        # So few plots can give a second maximum, where the random terms take nearly everything.
-        start[design.n_random :] /= 100
-        with contextlib.suppress(RemlFailure):
-            other = _climb(design, y, start, on_step, check=False)
-            return other if other.deviance < found.deviance - 1e-6 else found
+    if design.n <= min(_FEW_PLOTS_EACH * design.n_components, _FEW_PLOTS):
+        for other_start in _other_starts(design, start):
+            with contextlib.suppress(RemlFailure):
+                other = _climb(design, y, other_start, on_step, check=False)
+                found = other if other.deviance < found.deviance - 1e-6 else found
     return found
+
+
+def _other_starts(design: MixedDesign, start: Array) -> Iterator[Array]:
+    """With few plots, another maximum can lie where one variance takes nearly nothing, or one
+    group of R nearly everything."""
+    for k, alone in enumerate(np.eye(design.n_components, dtype=bool)):
+        yield np.where(alone, start / 100, start)
+        if k >= design.n_random and design.n_groups > 1:
+            yield np.where(alone, 3 * start, start / 10)
 
 
 def _climb(
