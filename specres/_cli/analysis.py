@@ -47,7 +47,7 @@ def run_analysis(words: Sequence[str]) -> str:
         formula = _read_formula(arguments, table)
         if arguments.formula is None:
             warn_of_repeated_plots(table)
-            _take_roles_from_plan(arguments, table)
+            _take_roles_from_plan(arguments, table, len(formula.responses))
         # A doubt about the file belongs in the report that is handed in.
         of_reading = doubts_among(caught)
     several = len(formula.responses) > 1
@@ -113,7 +113,7 @@ def _read_formula(arguments: argparse.Namespace, table: Table) -> FileFormula:
     return formula
 
 
-def _take_roles_from_plan(arguments: argparse.Namespace, table: Table) -> None:
+def _take_roles_from_plan(arguments: argparse.Namespace, table: Table, n_traits: int) -> None:
     """A plan knows its blocks, so a factor called period or location is not guessed to be one."""
     design = next((key for key, name in DESIGNS.items() if name == table.about.get("Design")), None)
     if design is None:
@@ -122,7 +122,9 @@ def _take_roles_from_plan(arguments: argparse.Namespace, table: Table) -> None:
     treatments = [name for name in factors if name not in blocking_columns(design)]
     if design == "crd" and arguments.block is None:
         arguments.block = "none"
-    if len(treatments) == 1 and arguments.factor is None:
+    # A report covers several factors by itself; a table of traits has their cells.
+    is_one_table = len(treatments) == 1 or (n_traits > 1 and not arguments.at)
+    if is_one_table and arguments.factor is None:
         arguments.factor = treatments
 
 

@@ -22,6 +22,7 @@ _IN_A_SHELL = {
     rf"codes, pass doses={_MAPPING}": "codes, write the doses in their place in the file",
     rf"contrasts=sr\.Contrasts\.polynomial\({_MAPPING}\)": "a file of weights as contrasts=",
     r"Draw a part at a time, such as plot_plan\S+": "Leave out --map.",
+    r"start Python again": "run the command again",
     r"without block_size,": "without block_size=,",
     r"\{'water': \['dry', 'wet'\], 'n': \[0, 50, 100\]\}": (
         "--factor water dry wet --factor n 0 50 100"

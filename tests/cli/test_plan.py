@@ -155,3 +155,10 @@ def test_samples_added_to_a_plan_are_not_silently_plots(run):
     f = stats.f_oneway(*(means[level] for level in (1, 2, 3))).statistic
     _, out, err = run("p.xlsx")
     assert (f"{f:.4f}" in out, "several rows" in err) == (True, False)
+
+
+def test_a_factorial_with_several_traits_needs_no_flags(run):
+    run(*shlex.split(f"--plan p.xlsx --design crd --replicates 3 {FLAGS} --response h y"))
+    fill_in("p.xlsx", "h", "y")
+    cells = sr.read_trial("p.xlsx").groupby(list(FACTORS))["h"]
+    assert f"{stats.f_oneway(*(values for _, values in cells)).statistic:.4f}" in run("p.xlsx")[1]
