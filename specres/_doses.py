@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -21,11 +22,13 @@ _NUMBER = re.compile(
 # Digits that are no amount: those of a compound, and a unit's power (kg ha-1, g/m2).
 _COMPOUND = re.compile(r"(?<![A-Za-z])(?:P2O5|K2O|H2O2|GA3|CO2|NO3|NH4|CaCO3|2,4-D)(?!\d)")
 _POWER = re.compile(r"(?<=[^\W\d_])\s?\^?[-\u2212\u2013]?[1-3](?![\d.,]?\d)")
+_FRACTION = re.compile(r"(?:(\d+) ?)?([\u00bc-\u00be\u2150-\u215e])")  # ½, 1¼
 _MAY_BE_THOUSANDS = re.compile(r"\D?[1-9]\d{0,2}[.,]\d{3}")
 _CODE_PREFIX = re.compile(r"t|tr[aet]\w*|v|var\w*|g|gen\w*|l|line\w*|level|cv|entry|clone")
 _DOSE_NAME = re.compile(
     r"dos(e|es|is|age|agem)|rates?|conc(\.|entra\w+)?|konzentration|menge|gabe|kg|mg|ppm"
     r"|n|p|k|nitro(g\w+)?|azote|stickstoff|density|densidade?|spacing|temp(erat\w+)?|salinity"
+    r"|dawka|dávka|доз[аы]|doz[ai]?"
 )
 _UNIT = re.compile(
     r"(%|°|º|(?:[kmµμun]?(?:g|l|m|mol)|t|ton|tonne|lb|oz|cwt|q|dt|cm|pp[mb]|x|×|k?gy|[km]pa|ds"
@@ -107,7 +110,7 @@ def are_doses(labels: Sequence[Hashable], name: str = "") -> bool:
         return False
     if _UNIT.fullmatch(doses.unit.casefold()):
         return True
-    if doses.unit or is_count(values):
+    if is_count(values):
         return False
     words = re.findall(r"[^\W\d_]+", name.casefold())
     from_zero = values[0] == 0 and np.diff(values).min() != 1 and len(values) <= 12
@@ -124,6 +127,9 @@ def _read_label(label: Hashable) -> _Label:
         return _Label(float(label) if math.isfinite(label) else math.nan)
     if not isinstance(label, str):
         return _Label(math.nan)
+    if fraction := _FRACTION.search(label):
+        value = int(fraction[1] or 0) + unicodedata.numeric(fraction[2])
+        return _read_label(f"{label[: fraction.start()]}{value:.15f}{label[fraction.end() :]}")
     found = _NUMBER.search(_COMPOUND.sub(lambda name: " " * len(name[0]), label))
     if found is None:
         return _Label(math.nan)

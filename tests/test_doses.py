@@ -16,6 +16,7 @@ from specres._doses import are_doses, dose_order, read_doses
         (["0", "100 kg", "50Kg"], [0, 100, 50], "kg"),
         (["0 t", "1,5 t", "3 t"], [0, 1.5, 3], "t"),
         (["0.5x", "1x", "2x", ".25x"], [0.5, 1, 2, 0.25], "x"),
+        (["½x", "1x", "1½x", "2 ¼x"], [0.5, 1, 1.5, 2.25], "x"),
         (["0,5", "1,125", "2,250"], [0.5, 1.125, 2.25], ""),
         (["-0.5 MPa", "\u22121 MPa", "0 MPa"], [-0.5, -1, 0], "MPa"),
         (["1e-3 M", "1e-2 M", "0"], [0.001, 0.01, 0], "M"),
@@ -95,3 +96,9 @@ def test_order(labels, order):
 )
 def test_only_unmistakable_factors_are_doses(labels, name, expected):
     assert are_doses(labels, name) is expected
+
+
+def test_amounts_from_zero_are_doses_in_any_unit():
+    assert are_doses(["0N", "50N", "100N"], "trt")
+    assert are_doses(["0公斤", "50公斤", "100公斤"], "施氮量")
+    assert not are_doses(["1 May", "15 May", "30 May"], "sowing")
