@@ -66,6 +66,7 @@ _KINDS = {
     "level1": ("differences between means", ""),
     "estimate": ("estimates", ""),
     "PR(>F)": ("F tests", "Source"),
+    "F": ("F tests", "Source"),
     "mean": ("means", ""),
     "variance": ("variances", ""),
 }
@@ -182,7 +183,9 @@ def table_caption(view: View, table: Table) -> str:
         named = view.title.lower().startswith(kind.lower())
         topic = view.title if named else f"{view.title}: {kind}"
     texts = [topic if table.caption.endswith(".") else _subject(view, topic)]
-    if lettered:
+    if lettered == ["group"] and table.frame["group"].eq("control").any():
+        texts.append("An asterisk marks a significant comparison with the control")
+    elif lettered:
         methods = ", ".join(_METHODS[name] for name in lettered if name in _METHODS)
         texts.append("Means that share a letter do not differ" + f" ({methods})" * bool(methods))
         texts += runs_note(*(table.frame[name].astype(str) for name in lettered))

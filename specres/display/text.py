@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+import unicodedata
 
 from .view import INDENT, SCREEN_ROWS, Cells, View, cells_of, printable
 
@@ -20,6 +21,15 @@ def _wrap(text: str, first: str = "", rest: str = "") -> str:
     )
 
 
+def _columns(text: str) -> int:
+    """On a terminal, where Chinese or Japanese takes two a character and a loose accent none."""
+    if text.isascii():
+        return len(text)
+    return sum(
+        1 + (unicodedata.east_asian_width(c) in "WF") - bool(unicodedata.combining(c)) for c in text
+    )
+
+
 def _table(cells: Cells) -> str:
     rows = [
         [printable(cell).replace(INDENT, "  ") for cell in row]
@@ -31,10 +41,10 @@ def _table(cells: Cells) -> str:
         width = max((len(marks) for _, _, marks in parts), default=0)
         for row, (number, _, marks) in zip(rows[1:], parts, strict=True):
             row[j] = f"{number} {marks:{width}}" if width else number
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(_columns, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(
-            cell.rjust(width) if numeric else cell.ljust(width)
+            (cell.rjust if numeric else cell.ljust)(width + len(cell) - _columns(cell))
             for cell, width, numeric in zip(row, widths, cells.numeric, strict=True)
         ).rstrip()
         for row in rows
@@ -45,7 +55,7 @@ def _table(cells: Cells) -> str:
 def to_text(view: View, max_rows: int | None = SCREEN_ROWS) -> str:
     title = printable(view.title)
     facts = [_wrap(f"{name}: {value}", rest="  ") for name, value in view.facts]
-    parts = ["\n".join([title, "=" * len(title), *facts])]
+    parts = ["\n".join([title, "=" * _columns(title), *facts])]
     if view.sentences:
         parts.append("\n".join(_wrap(sentence, "- ", "  ") for sentence in view.sentences))
     for table in view.tables:

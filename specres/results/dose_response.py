@@ -10,8 +10,9 @@ import pandas as pd
 from numpy.polynomial import Polynomial
 
 from .._errors import SpecresError, check_alpha, check_choice, check_count, warn
-from .._levels import finite_numbers, spell_level
+from .._levels import Levels, finite_numbers, spell_level
 from .._typing import Array
+from ..design.spelling import is_treatment_name
 from ..display.equation import spell_equation
 from ..display.response import spell_response
 from ..display.view import Table, View, spell_pvalue
@@ -23,7 +24,7 @@ from ..numerics.linear.curves import Curve, Trends, fieller_interval, turning_po
 from .back_transform import BackTransformed, back_transform, beside_letters, response_code
 from .base import Result, pooled_facts
 from .dose_errors import DoseErrors
-from .dose_scale import dose_scale, suits
+from .dose_scale import DoseScale, dose_scale, suits
 from .scales import read_scale
 from .specific_residue import ERRORS
 
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LACK_OF_FIT = "Lack of fit"
+_LACK_NOTE = (f"'{LACK_OF_FIT}' tests the differences among doses that the curve leaves.",)
 _DEGREES = ("Constant", "Linear", "Quadratic", "Cubic", "Quartic")
 _HIGHEST_TRIED = 3
 _BAND_POINTS = 101
@@ -108,7 +110,7 @@ class DoseResponse(Result):
         self._rsquared = squares[: self._degree].sum() / squares.sum() if has_effect else np.nan
 
         self._code = response_code(comparison)
-        self._variable = levels.title if len(levels.names) == 1 else "dose"
+        self._variable = _variable(levels, scale)
         self._unit = scale.unit
         self._coefficients = _coefficient_table(comparison, curve, errors)
         self._keep_means(comparison, scale.values, errors)
@@ -118,9 +120,11 @@ class DoseResponse(Result):
             *comparison.facts,
             *pooled_facts(comparison),
             *errors.facts,
+            *[(self._variable, f"what doses= gives for each {levels.title}")] * scale.is_rescaled,
             ("Degree", f"{self._degree}, {choice}"),
         )
-        own_notes = [*self._fit_notes(trends), *optimum_notes, *self._scale_notes()]
+        self._verdicts = (*self._fit_notes(trends), *optimum_notes)
+        own_notes = [*_LACK_NOTE * (LACK_OF_FIT in rows), *self._verdicts, *self._scale_notes()]
         self._freeze([*own_notes, *scale.notes, *comparison.notes, *errors.notes])
 
     @property
@@ -204,7 +208,7 @@ class DoseResponse(Result):
                 "every mean: its R\N{SUPERSCRIPT TWO} is 1 by construction, and its fit cannot be "
                 "tested."
             ]
-        notes = [f"'{LACK_OF_FIT}' tests the differences among doses that the curve leaves."]
+        notes = []
         if self._table.loc[LACK_OF_FIT, "PR(>F)"] < self._alpha:
             notes.append(
                 "The lack of fit is significant: this curve does not describe the means, so do not "
@@ -214,19 +218,24 @@ class DoseResponse(Result):
         return notes
 
     def _scale_notes(self) -> list[str]:
-        scale, optimum = read_scale(self._code), self._optimum
+        scale = read_scale(self._code)
         if scale is None:
             return []
-        note = (
+        original = self._original_optimum()
+        return [
             f"The curve, its equation, predict() and the optimum's response are on the scale of "
-            f"{scale.transformed}, not of {scale.original}."
-        )
-        if optimum is not None:
-            value = float(scale.undo(optimum["response"], self._means["mean"].median())[0])
-            other = "minimum" if optimum.name == "maximum" else "maximum"
-            kind = other if scale.reverses else optimum.name
-            note += f" The {kind} of {scale.original} is {value:.4g} when back-transformed."
-        return [note]
+            f"{scale.transformed}, not of {scale.original}." + f" {original}." * bool(original)
+        ]
+
+    def _original_optimum(self) -> str:
+        """A reciprocal's minimum is the maximum of what was measured."""
+        scale, optimum = read_scale(self._code), self._optimum
+        if scale is None or optimum is None:
+            return ""
+        value = float(scale.undo(optimum["response"], self._means["mean"].median())[0])
+        other = "minimum" if optimum.name == "maximum" else "maximum"
+        kind = other if scale.reverses else optimum.name
+        return f"The {kind} of {scale.original} is {value:.4g} when back-transformed"
 
     def summary(self) -> pd.DataFrame:
         """The rows "Linear", "Quadratic", ... through the degree, then "Lack of fit".
@@ -283,8 +292,15 @@ class DoseResponse(Result):
 
         For a response that the formula transforms. These are not arithmetic means.
         """
-        facts = self._facts[:-1]
-        return back_transform(self._code, self._means, self._mean_df, self._alpha, facts=facts)
+        return back_transform(
+            self._code,
+            self._means,
+            self._mean_df,
+            self._alpha,
+            facts=self._facts[:-1],
+            title=dict(self._facts).get("At", ""),
+            order=np.arange(len(self._means)),
+        )
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the means and the curve with their 1 - alpha intervals, and the optimum."""
@@ -340,6 +356,13 @@ class DoseResponse(Result):
         )
         facts = (*self._facts, ("Curve", self._spelled_fit()), *self._spelled_optimum())
         return View("Dose response", facts, tables, (*self.notes, *notes[:1]))
+
+
+def _variable(levels: Levels, scale: DoseScale) -> str:
+    """What the equation calls the dose."""
+    if scale.is_rescaled:
+        return "z" if levels.title == "x" else "x"
+    return "dose" if len(levels.names) > 1 or is_treatment_name(levels.title) else levels.title
 
 
 def _trend_rows(trends: Trends, degree: int) -> dict[str, Array]:

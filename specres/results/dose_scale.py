@@ -22,6 +22,7 @@ class DoseScale:
     values: Array  # NaN for a level outside the scale
     unit: str = ""
     notes: tuple[str, ...] = ()
+    is_rescaled: bool = False  # the labels give other amounts, as when these are their logs
 
 
 def suits(doses: Any) -> Callable[[Factor], bool]:
@@ -100,4 +101,7 @@ def _as_given(levels: Levels, doses: Any) -> DoseScale:
             values[position] = finite_numbers(dose, f"The dose of {label!r}")
     outside = [levels.labels[i] for i in np.flatnonzero(np.isnan(values))]
     note = f"There is no dose for {listing(outside)}, so the curve is fitted without it."
-    return DoseScale(values, notes=(note,) if outside else ())
+    labelled = read_doses(levels.labels).values
+    differ = np.abs(values - labelled) > 1e-9 * np.abs(labelled)
+    is_rescaled = bool(differ.any()) and are_doses(levels.labels, levels.title)
+    return DoseScale(values, "", (note,) if outside else (), is_rescaled)

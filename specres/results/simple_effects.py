@@ -119,6 +119,7 @@ class SimpleEffects(Result):
         self._facts = _facts(crossing, down, along, method, alpha)
         self._anova, test_notes, test_doubts = _sliced_anova(down, crossing.columns, error)
         self._groups, self._mean_df, self._cells = _cell_means(crossing, down, along, error)
+        self._has_capitals = bool(_made(along))
         self._two_way = self._lay_out(crossing, down, along, error)
         doubts = [
             *crossing.doubts,

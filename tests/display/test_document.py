@@ -13,6 +13,7 @@ from specres.display.decimals import comma_writer
 from specres.display.document import Document, Part
 from specres.display.latex_text import escape
 from specres.display.view import INDENT, Table, View
+from tests.factorials import trial
 from tests.trials import BLOCKS, block_trial
 
 LABELS = ["Ação & 5%", "[α] $x_1$", "N 0.5", "<b>", "a\x07"]
@@ -172,3 +173,21 @@ def test_refusals_write_nothing(fit, tmp_path, monkeypatch):
     with pytest.raises(sr.SpecresError, match="pip install python-docx"):
         result.save(tmp_path / "t.docx")
     assert not list(tmp_path.iterdir())
+
+
+def test_captions_claim_no_slice_and_no_letters_that_a_table_lacks():
+    fit = ols("np.log(y) ~ a * b", trial("two")).fit()
+    report = sr.analyze(fit, at={"b": "b2"}, n_sim=9).as_latex()
+    assert "Means and letters (np.log(y), at b = b2)" in report
+    assert "Analysis of variance (np.log(y))" in report and "Normality (np.log(y))" in report
+    marked = sr.SimpleEffects(fit, "a", "b", method="dunnett", control="a1").back_transformed()
+    assert "share a letter" not in marked.as_latex()
+
+
+def test_wide_characters_line_up_in_text():
+    table = Table("", pd.DataFrame({"nobs": [1, 2]}, pd.Index(["品种", "abcd"], name="v")))
+    assert (
+        Document("", [Part("", View("", (), (table,)))])
+        .text(None)
+        .endswith("品种     1\nabcd     2")
+    )

@@ -55,6 +55,10 @@ def test_the_title_names_the_slice():
         *(report[k] for k in ("means", "groups", "variances", "transformation")),
     ):
         assert "at b = b2" in result.plot().axes[0].get_title("left")
+    logs = ols("np.log(y) ~ a * b", trial("two")).fit()
+    doses = {level: i for i, level in enumerate(trial("two")["a"].unique())}
+    means = sr.DoseResponse(logs, "a", doses=doses, at=at).back_transformed()
+    assert "at b = b2" in means.plot().axes[0].get_title("left")
     assert all("b = b2" in str(check) for check in checks)
     result = sr.PairwiseComparisons(fit, at=at)
     assert result.plot().axes[0].get_title("left").startswith("Means of y by a, at b = b2\n")

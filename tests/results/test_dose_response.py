@@ -209,3 +209,10 @@ def test_it_is_a_result_like_the_others():
     figure.savefig(io.BytesIO())
     with pytest.raises(AttributeError):
         result.degree = 1
+
+
+def test_doses_on_another_scale_do_not_take_the_factors_name():
+    roots = respond(trial(), doses={n: n**0.5 for n in DOSES}, degree=2)
+    assert roots.equation.endswith("x²") and roots.plot().axes[0].get_xlabel() == "x"
+    assert "x: what doses= gives for each n" in str(roots)
+    assert respond(trial(), doses={n: n for n in DOSES}).equation.endswith("n²")

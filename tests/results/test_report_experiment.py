@@ -3,6 +3,7 @@
 import pickle
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.formula.api import ols
@@ -113,3 +114,54 @@ def test_every_format_takes_it(tmp_path):
     assert "not arithmetic means" in " ".join((tmp_path / "report.txt").read_text("utf-8").split())
     assert len(pd.ExcelFile(tmp_path / "report.xlsx").sheet_names) == len(report._sections)
     assert "back-transformed" in report.methods
+
+
+def test_whole_plots_are_compared_where_capitals_cannot_be():
+    data = plots(1, {"a:b:c": 5}, block=3, a=2, b=4, c=3)
+    fit = ols("y ~ a * b * c + block + block:a", data).fit()
+    found = findings(sr.analyze(fit, n_sim=9))
+    assert list(found) == ["b by a x c", "a by b x c", "c by a x b"]
+    assert_same(found["a by b x c"], sr.SimpleEffects(fit, "a", ["b", "c"]))
+
+
+@pytest.mark.parametrize("roles", [{}, {"factor": "a"}])
+@pytest.mark.parametrize("slope", [0, 3])
+def test_an_interaction_with_a_covariate_is_named(roles, slope):
+    data = plots(1, block=4, a=2, b=3).assign(x=lambda d: np.sin(d.index))
+    data["y"] += slope * data["x"] * (data["a"] == "a1")
+    advice = sr.analyze(ols("y ~ a * x + b + block", data).fit(), n_sim=9, **roles).advice
+    assert any("means of a change with x (a:x" in text for text in advice) == bool(slope)
+
+
+def test_nested_treatments_are_not_passed_over():
+    data = trial(interaction=True)
+    report = sr.analyze(ols("y ~ water / C(dose) + gen + C(block)", data).fit(), n_sim=9)
+    assert "dose by water" in findings(report)
+    assert "water x dose, taken with the lower terms" in report.advice[0]
+
+    data = plots(1, {"variety:b": 5}, block=3, variety=4, b=2)
+    data["species"] = data["variety"].isin(["variety0", "variety1"]).map({True: "p", False: "q"})
+    fit = sr.fit_trial("y ~ (species / variety) * b + block", data)
+    assert "variety by b" in findings(sr.analyze(fit, n_sim=9))
+    assert any("with species and variety" in s for s in sr.analyze(fit, factor="b", n_sim=9).advice)
+
+
+def test_a_nested_factor_that_is_left_out_is_named_with_a_way_to_compare_it():
+    fit = ols("y ~ a / b + block", plots(1, block=3, a=2, b=3)).fit()
+    assert any("pass factor='b'" in text for text in sr.analyze(fit, n_sim=9).advice)
+    assert sr.analyze(fit, factor="b", n_sim=9).results["means"] is not None
+
+
+def test_each_curve_keeps_its_own_verdict():
+    data = plots(1, block=4, water=2, dose=[0, 50, 100, 150, 200, 250])
+    data["y"] += (data["dose"] % 100) * (0.2 + 0.2 * (data["water"] == "water1"))
+    report = sr.analyze(ols("y ~ water * C(dose) + block", data).fit(), n_sim=9)
+    assert str(report).count("Note: The lack of fit is significant") == 2
+
+
+def test_the_conclusions_give_a_reciprocals_optimum_as_it_was_measured():
+    data = trial(interaction=False).assign(y=lambda d: d["y"] + 20)
+    fit = ols(FORMULA.replace("y", "I(1 / y)"), data).fit()
+    (sentence,) = [s for s in sr.analyze(fit, factor="dose", n_sim=9).advice if "Curve" in s]
+    peak = 1 / sr.DoseResponse(fit, "dose").optimum["response"]
+    assert f"The maximum of y is {peak:.4g}" in sentence

@@ -10,8 +10,7 @@ from typing import Any
 
 from ..._doses import are_doses
 from ..._errors import SpecresError, warn
-from ...design.layout import Factor
-from ...design.spelling import is_applied_name
+from ...design.layout import Factor, Term
 from ...display.view import spell_pvalue
 from ...fitting.base import Fitted
 from ...model.checks import Checks
@@ -22,7 +21,7 @@ from ...model.whole_table import whole_table
 from ..family_tests import FamilyTester
 from ..simple_effects import SimpleEffects
 from . import methods, sections
-from .conclusions import curve_sentence, overall_sentence
+from .conclusions import curve_sentence, is_unit, overall_sentence, slope_sentences
 from .contents import Contents
 from .options import Options
 
@@ -32,14 +31,9 @@ Factors = tuple[Factor, ...]
 
 
 def experiment_factors(fitted: Fitted, block: BlockArgument, at: AtArgument) -> Factors:
-    """A nested factor is a unit, such as a pot, unless its name says otherwise."""
     held = read_at(fitted.layout, at or {})[0]
-    return tuple(
-        factor
-        for factor in treatment_factors(fitted.grid, block)
-        if factor not in held
-        and (not fitted.grid.parents[factor] or is_applied_name(factor.column))
-    )
+    named = treatment_factors(fitted.grid, block)
+    return tuple(f for f in named if f not in held and not is_unit(fitted.grid, f))
 
 
 def _title(factors: Sequence[Factor], joint: str = " x ") -> str:
@@ -75,7 +69,8 @@ class Experiment:
             checks,
             partial(self._trial, factors[:1], self._at),
         )
-        sliced = self._choose_slices(factors, anova.result["PR(>F)"], table.with_controls)
+        pvalues = anova.result["PR(>F)"]
+        sliced = self._choose_slices(factors, pvalues, table.with_controls)
         if table.with_controls:
             self.contents.conclusions.append(
                 f"{_title(table.with_controls)} has additional controls, so its cells are "
@@ -87,6 +82,14 @@ class Experiment:
         for factor in factors:
             if not any(factor in some for some in sliced):
                 self._add_means((factor,))
+        self.contents.conclusions += slope_sentences(fitted.grid, factors, pvalues, options.alpha)
+        self.contents.conclusions += [
+            f"{unit.column} is nested in {_title(fitted.grid.closure([unit])[:-1], ' and ')}, so "
+            "it was taken for a unit, such as a pot. If it is a treatment, cross it in the formula "
+            f"or pass factor={unit.column!r}."
+            for unit in treatment_factors(fitted.grid, block)
+            if is_unit(fitted.grid, unit)
+        ]
         self.contents.findings["contrasts"] = sections.skipped(
             "Contrasts", "Planned contrasts need contrasts= and factor=."
         )
@@ -97,23 +100,23 @@ class Experiment:
         """The largest sets of factors that interact, with a sentence on each decision."""
         fitted, alpha = self._fitted, self._options.alpha
         held = read_at(fitted.layout, self._at)[0]
-        terms = [
-            term
+        terms = {
+            term: self._crossed(term)
             for term in fitted.layout.terms
-            if not term.covariates
-            and set(term.factors) <= {*factors, *held}
-            and not any(fitted.grid.parents[factor] for factor in term.factors)
-        ]
+            if not term.covariates and set(term.factors) <= {*factors, *held}
+        }
         sliced: list[Factors] = []
         absent = []
-        for term in sorted(terms, key=lambda term: -len(term.factors)):
-            some, p = tuple(f for f in term.factors if f in factors), pvalues[term.name]
+        for term, crossed in sorted(terms.items(), key=lambda item: -len(item[1])):
+            some, p = tuple(f for f in crossed if f in factors), pvalues[term.name]
             if len(some) < 2 or any(set(some) <= set(larger) for larger in sliced):
                 continue
-            name, shown = _title(term.factors), f"(p = {spell_pvalue(p)})"
+            name, shown = _title(crossed), f"(p = {spell_pvalue(p)})"
+            if not all({*crossed} - {f} in map(set, terms.values()) for f in crossed):
+                name += ", taken with the lower terms that the formula leaves out,"
             has_gaps = fitted.model.is_reduced(term) and set(some).isdisjoint(with_controls)
             if not (p < alpha or has_gaps):
-                absent.append(f"{name} {shown}")
+                absent.append(f"{name.rstrip(',')} {shown}")
                 continue
             sliced.append(some)
             reason = f"is significant {shown}" if p < alpha else "has empty cells"
@@ -126,9 +129,14 @@ class Experiment:
                 f"Not significant, and so not sliced: the interaction{'s' * (len(absent) > 1)} "
                 f"{'; '.join(absent)}."
             )
-        if len(terms) > sum(len(term.factors) == 1 for term in terms):
+        if sliced or absent:
             self.contents.steps.append(methods.slicing(alpha))
         return sliced
+
+    def _crossed(self, term: Term) -> Factors:
+        """Its factors, less any that another's level gives away, as a variety does its species."""
+        implied = self._fitted.grid.implied
+        return tuple(f for f in term.factors if not any((g, f) in implied for g in term.factors))
 
     def _trial(self, factors: Factors, at: Mapping[str, Any]) -> Trial:
         return Trial(self._fitted, [factor.name for factor in factors], self._block, at)
@@ -156,8 +164,17 @@ class Experiment:
             self._add_curve(trial)
 
     def _add_slices(self, factors: Factors) -> None:
-        options = self._options
-        factor = max(factors, key=lambda factor: (_is_dose(factor), factor.size))
+        first = max(factors, key=lambda factor: (_is_dose(factor), factor.size))
+        slices = self._add_slices_of(first, factors)
+        # The capitals compare the other factors, unless their cells span error strata.
+        if slices is None or not slices._has_capitals:
+            for factor in (other for other in factors if other is not first):
+                self._add_slices_of(factor, factors)
+        for dose in filter(_is_dose, factors):
+            self._add_curves(dose, [other for other in factors if other is not dose])
+
+    def _add_slices_of(self, factor: Factor, factors: Factors) -> SimpleEffects | None:
+        contents, options = self.contents, self._options
         by = [other for other in factors if other is not factor]
         run = partial(
             SimpleEffects,
@@ -169,13 +186,16 @@ class Experiment:
             method=options.method or "tukey",
             **options.testing,
         )
-        section = sections.attempt(f"{factor.column} within each {_title(by)}", run)
-        self.contents.findings[f"{factor.column} by {_title(by)}"] = section
-        if section.result is not None:
-            self.contents.conclusions.append(self._slices_sentence(factor, by, section.result))
-            self.contents.steps.append(methods.slice_letters(options))
-        for dose in filter(_is_dose, factors):
-            self._add_curves(dose, [other for other in factors if other is not dose])
+        title = f"{factor.column} within each {_title(by)}"
+        section = sections.attempt(title, run)
+        contents.findings[f"{factor.column} by {_title(by)}"] = section
+        slices: SimpleEffects | None = section.result
+        if slices is None:
+            contents.conclusions.append(f"The means of {title} could not be compared; see below.")
+        else:
+            contents.conclusions.append(self._slices_sentence(factor, by, slices))
+            contents.steps.append(methods.slice_letters(options))
+        return slices
 
     def _slices_sentence(self, factor: Factor, by: Sequence[Factor], slices: SimpleEffects) -> str:
         pvalues = slices.summary()["PR(>F)"].dropna()

@@ -13,7 +13,7 @@ from ...model.checks import Checks
 from ...model.trial import Trial
 from ..family_tests import FamilyTester
 from . import methods, sections
-from .conclusions import curve_sentence, overall_sentence
+from .conclusions import curve_sentence, is_unit, overall_sentence, slope_sentences
 from .contents import Contents
 from .options import Options
 
@@ -45,6 +45,7 @@ def one_treatment(
     contents.conclusions = [
         overall_sentence(trial.levels.title, pvalues[trial.treatment_row], options.alpha, own_p),
         *_interactions(trial, pvalues, options.alpha),
+        *slope_sentences(trial.grid, compared, pvalues, options.alpha),
     ]
     if means.result is not None:
         contents.steps.append(methods.letters(list(means.result)[1:], options))
@@ -65,7 +66,7 @@ def _interactions(trial: Trial, pvalues: Any, alpha: float) -> Iterator[str]:
         others = [f for f in term.factors if f not in roles.compared and f not in roles.held]
         involved = others and not set(term.factors).isdisjoint(roles.compared)
         is_error = not set(grid.closure(term.factors)).isdisjoint(roles.blocks)
-        is_nested = any(grid.parents[factor] for factor in others)
+        is_nested = any(is_unit(grid, f) or grid.parents[f] & {*roles.compared} for f in others)
         if not involved or is_error or is_nested or not pvalues[term.name] < alpha:
             continue
         factor, by = ([f.column for f in some] for some in (roles.compared, others))

@@ -20,6 +20,7 @@ from ...model.checks import Checks
 from ...model.roles import AmbiguousTreatment, AtArgument, BlockArgument, FactorArgument
 from ...model.trial import Trial
 from ..base import Result
+from ..dose_response import DoseResponse
 from . import methods, sections
 from .advice import advise, exact_pvalues
 from .contents import Contents
@@ -132,15 +133,19 @@ class Report(Result):
 
 
 def _without_repeats(design: View, parts: Mapping[str, Section]) -> dict[str, Section]:
-    """Each note is shown once, where it first applies; so is a fact, until another replaces it."""
+    """Each note is shown once, where it first applies; so is a fact, until another replaces it.
+
+    What is found of one curve is not thereby said of the next.
+    """
     facts, notes, found = dict(design.facts), set(design.notes), {}
-    subject = [fact for fact in design.facts if fact[0] in ("Response", "At")]
+    subject = [fact for fact in design.facts if fact[0] == "Response"]
     for name, section in parts.items():
         view = section.view
         own = tuple(fact for fact in view.facts if facts.get(fact[0]) != fact[1])
         earlier = (*(fact for fact in subject if fact[0] not in dict(own)),)
         earlier += tuple(fact for fact in view.facts if fact not in own)
-        new = tuple(note for note in view.notes if note not in notes)
+        verdicts = section.result._verdicts if isinstance(section.result, DoseResponse) else ()
+        new = tuple(note for note in view.notes if note not in notes or note in verdicts)
         found[name] = replace(
             section, view=replace(view, facts=own, notes=new, earlier_facts=earlier)
         )

@@ -201,7 +201,7 @@ def _pooled_contrasts(trial: Trial, plan: Plan, reason: str) -> Section:
     }
     table = Table("Under the pooled error only", pd.DataFrame(columns, list(plan.names)))
     sentence = f"Specific errors are not applicable. {reason}"
-    return Section(View("Contrasts", (), (table,), plan.notes, (sentence,)))
+    return Section(View("Contrasts", trial.facts, (table,), plan.notes, (sentence,)))
 
 
 def _both_errors(result: SpecificResidueANOVA, plan: Plan, alpha: float) -> pd.DataFrame:
