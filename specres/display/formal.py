@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from .letters import runs_note
+from .response import spell_response
 from .view import Cells, Table, View, cells_of, is_pvalue, printable, split_indent
 
 # Widths are counted in digits, each about half an em.
@@ -56,7 +57,7 @@ _HEADINGS |= {
     for name in (
         *("mean", "group", "estimate", "statistic", "variance", "power", "conclusion", "method"),
         *("discrepant", "error", "replicates", "weight and level", "dose", "curve", "plots"),
-        "back-transformed",
+        *("back-transformed", "dunnett"),
     )
 }
 # By a column that only such a table has: its caption, and the heading of its labels.
@@ -165,7 +166,9 @@ def _basis(view: View) -> list[str]:
 
 def _subject(view: View, topic: str) -> str:
     facts = dict([*view.earlier_facts, *view.facts])
-    about = ", at ".join(facts[name] for name in ("Response", "At") if name in facts)
+    at = facts.get("At", "")
+    parts = [spell_response(facts.get("Response", "")), f"at {at}" * (at not in topic)]
+    about = ", ".join(filter(None, parts))
     return f"{topic} ({about})" if about else topic
 
 
@@ -174,6 +177,10 @@ def table_caption(view: View, table: Table) -> str:
     if table.std_err is not None and "alpha" in table.caption:
         return _sentences(table.caption)
     columns = _own_columns(table)
+
+    def has_marks(name: str) -> bool:
+        return name in columns and bool(table.frame[name].eq("control").any())
+
     lettered = [name for name in columns if name == "group" or name in _METHODS]
     topic = table.caption.replace("PR(>F)", "p").replace("PR(Kirton)", "p (Kirton)")
     kind = _kind(table)[0]
@@ -183,12 +190,12 @@ def table_caption(view: View, table: Table) -> str:
         named = view.title.lower().startswith(kind.lower())
         topic = view.title if named else f"{view.title}: {kind}"
     texts = [topic if table.caption.endswith(".") else _subject(view, topic)]
-    if lettered == ["group"] and table.frame["group"].eq("control").any():
-        texts.append("An asterisk marks a significant comparison with the control")
-    elif lettered:
+    if lettered and not has_marks("group"):
         methods = ", ".join(_METHODS[name] for name in lettered if name in _METHODS)
         texts.append("Means that share a letter do not differ" + f" ({methods})" * bool(methods))
         texts += runs_note(*(table.frame[name].astype(str) for name in lettered))
+    if has_marks("group") or has_marks("dunnett"):
+        texts.append("An asterisk marks a significant comparison with the control (Dunnett)")
     tests = lettered or any(is_pvalue(name) or name == "std_err" for name in columns)
     return _sentences(*texts, *(_basis(view) if tests or table.std_err is not None else ()))
 

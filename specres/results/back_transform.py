@@ -42,6 +42,8 @@ class BackTransformed(NotedTable):
         for name, short in self._details.get("short", {}).items():
             if name in shown and shown[name].equals(self._frame[name]):
                 shown[name] = short
+            elif name not in self._frame and shown.index.equals(self._frame.index):
+                shown[name] = short  # Dunnett's marks
         return replace(self._context, tables=(Table("", shown, ".summary()"),))
 
 

@@ -93,6 +93,16 @@ def variance_table(fitted: Fitted) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=["variance", "std_err"])
 
 
+def without_term_notes(notes: Iterable[str]) -> list[str]:
+    """For a result that does not show the rows of the model's terms."""
+    parts = (
+        " has no F: ",
+        " degrees of freedom: the rest fall on ",
+        " the residual, as in anova_lm",
+    )
+    return [note for note in notes if not any(part in note for part in parts)]
+
+
 def slice_title(at: AtArgument) -> str:
     return ", ".join(f"{name} = {spell_level(value)}" for name, value in (at or {}).items())
 

@@ -22,7 +22,7 @@ from ..model.trial import understand
 from ..numerics.comparisons.multiplicity import t_critical, t_pvalue
 from ..numerics.linear.curves import Curve, Trends, fieller_interval, turning_points
 from .back_transform import BackTransformed, back_transform, beside_letters, response_code
-from .base import Result, pooled_facts
+from .base import Result, pooled_facts, without_term_notes
 from .dose_errors import DoseErrors
 from .dose_scale import DoseScale, dose_scale, suits
 from .scales import read_scale
@@ -125,7 +125,9 @@ class DoseResponse(Result):
         )
         self._verdicts = (*self._fit_notes(trends), *optimum_notes)
         own_notes = [*_LACK_NOTE * (LACK_OF_FIT in rows), *self._verdicts, *self._scale_notes()]
-        self._freeze([*own_notes, *scale.notes, *comparison.notes, *errors.notes])
+        self._freeze(
+            [*own_notes, *scale.notes, *without_term_notes(comparison.notes), *errors.notes]
+        )
 
     @property
     def _polynomial(self) -> Polynomial:

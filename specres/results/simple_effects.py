@@ -21,7 +21,7 @@ from ..numerics.comparisons.letters import CAPITALS, SMALL
 from ..numerics.comparisons.multiplicity import t_critical
 from .any_method import check_method, compare_by
 from .back_transform import original_scale, require_scale
-from .base import Anova, Result
+from .base import Anova, Result, without_term_notes
 from .family_tests import FamilyTester, method_key
 from .homogeneous_groups import BETWEEN_IS_CHOSEN
 from .pairwise import (
@@ -37,14 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLUMNS = ["mean", "std_err", "nobs", "group"]
-# Parts of the slices' notes on rows and columns that this result does not show.
-_ABOUT_OTHER_TABLES = (
-    BETWEEN_IS_CHOSEN,
-    NO_INTERVALS,
-    " has no F: ",
-    " degrees of freedom: the rest fall on ",
-    " is against the residual, as in anova_lm",
-)
+_ABOUT_OTHER_TABLES = (BETWEEN_IS_CHOSEN, NO_INTERVALS)
 
 
 class SimpleEffects(Result):
@@ -199,7 +192,7 @@ class SimpleEffects(Result):
         # What a row's notes say of the design, the columns' say too.
         of_columns = {one.title: one.notes(with_design=True) for one in _made(down)}
         of_rows = {one.title: one.notes(with_design=False) for one in _made(along)}
-        kept = [*said_once(of_columns), *said_once(of_rows)]
+        kept = without_term_notes([*said_once(of_columns), *said_once(of_rows)])
         return notes + [n for n in kept if not any(part in n for part in _ABOUT_OTHER_TABLES)]
 
     def summary(self) -> pd.DataFrame:

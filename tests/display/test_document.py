@@ -178,10 +178,14 @@ def test_refusals_write_nothing(fit, tmp_path, monkeypatch):
 def test_captions_claim_no_slice_and_no_letters_that_a_table_lacks():
     fit = ols("np.log(y) ~ a * b", trial("two")).fit()
     report = sr.analyze(fit, at={"b": "b2"}, n_sim=9).as_latex()
-    assert "Means and letters (np.log(y), at b = b2)" in report
-    assert "Analysis of variance (np.log(y))" in report and "Normality (np.log(y))" in report
+    assert "Means and letters (log(y), at b = b2)" in report
+    assert "Analysis of variance (log(y))" in report and "Normality (log(y))" in report
     marked = sr.SimpleEffects(fit, "a", "b", method="dunnett", control="a1").back_transformed()
     assert "share a letter" not in marked.as_latex()
+    pairs = sr.PairwiseComparisons(fit, factor="a", method="dunnett", control="a1")
+    assert "An asterisk marks" in pairs.back_transformed().as_latex()
+    traits = sr.compare_traits("y + np.log(y) ~ a * b", trial("two"), at={"b": "b2"})
+    assert traits.as_latex().count("eans at b = b2") == 2
 
 
 def test_wide_characters_line_up_in_text():

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.formula.api import ols
 
@@ -7,6 +8,8 @@ from tests.factorials import trial
 from tests.trials import BLOCKS, block_trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::specres.SpecresWarning")
+RANKS = ["none", "low", "mid", "high"]
+RANKED = pd.Categorical(RANKS, RANKS, ordered=True)
 
 
 def relabelled(labels):
@@ -21,10 +24,15 @@ def rows(result):
 
 @pytest.mark.parametrize(
     "labels",
-    [[0, 50, 100, 200], ["0 kg", "50 kg", "100 kg", "200 kg"], ["control", "N5", "N10", "N100"]],
+    [
+        [0, 50, 100, 200],
+        ["0 kg", "50 kg", "100 kg", "200 kg"],
+        ["control", "N5", "N10", "N100"],
+        RANKED,
+    ],
 )
 def test_doses_are_drawn_in_their_own_order_with_their_own_letters(labels):
-    fit = relabelled(labels)
+    fit, labels = relabelled(labels), list(labels)
     pairs = sr.PairwiseComparisons(fit)
     groups = sr.HomogeneousGroups(fit)
     for result in (pairs, pairs.back_transformed(), sr.compare_methods(fit, ["tukey"]), groups):

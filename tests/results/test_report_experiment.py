@@ -127,7 +127,7 @@ def test_whole_plots_are_compared_where_capitals_cannot_be():
 @pytest.mark.parametrize("roles", [{}, {"factor": "a"}])
 @pytest.mark.parametrize("slope", [0, 3])
 def test_an_interaction_with_a_covariate_is_named(roles, slope):
-    data = plots(1, block=4, a=2, b=3).assign(x=lambda d: np.sin(d.index))
+    data = plots(1, block=4, a=2, b=3).assign(x=np.random.default_rng(0).normal(size=24))
     data["y"] += slope * data["x"] * (data["a"] == "a1")
     advice = sr.analyze(ols("y ~ a * x + b + block", data).fit(), n_sim=9, **roles).advice
     assert any("means of a change with x (a:x" in text for text in advice) == bool(slope)

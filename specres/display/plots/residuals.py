@@ -23,7 +23,6 @@ from .canvas import (
     factor_title,
     legend_below,
     name_rows,
-    order_by_label,
     panels,
     row_size,
 )
@@ -58,8 +57,8 @@ def plot_spread(
     response: str,
     *,
     title: str = "",
+    order: Array | None = None,
 ) -> Figure:
-    order = order_by_label(variances.index)
     order = np.argsort(-variances.to_numpy(), kind="stable") if order is None else order
     labels, std = list(variances.index[order]), np.sqrt(variances.to_numpy()[order])
     figure, (ax,) = panels(ax, row_size(labels, 5.2, top=0.4))

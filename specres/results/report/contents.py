@@ -16,7 +16,7 @@ from .sections import Section
 @dataclass
 class Contents:
     fitted: Fitted
-    title: str
+    title: str  # of the treatments
     at: AtArgument
     strata: tuple[Factor, ...]  # the blocks, where a fixed term with them is an error
     design: Section

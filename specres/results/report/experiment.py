@@ -61,7 +61,7 @@ class Experiment:
         anova = sections.anova(fitted, table.rows, table.has_strata)
         self.contents = Contents(
             fitted,
-            f"{fitted.layout.response_title} by {_title(factors, ' and ')}",
+            _title(factors, " and "),
             self._at,
             table.blocks if table.has_strata else (),
             sections.design_of_experiment(fitted, factors, table, self._at),

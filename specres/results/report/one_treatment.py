@@ -31,7 +31,7 @@ def one_treatment(
     means, details = sections.means(trial, options)
     contents = Contents(
         trial.fitted,
-        f"{trial.response} by {trial.levels.title}",
+        trial.levels.title,
         trial.roles.at,
         trial.roles.blocks if has_strata else (),
         sections.design_of(trial),

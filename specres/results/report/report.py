@@ -14,6 +14,7 @@ from ..._contrasts.resolve import suits
 from ..._errors import SpecresError, check_alpha, check_count, warning_once
 from ..._rng import DEFAULT_SEED, Seed, generator
 from ...display.document import Document, Part
+from ...display.response import spell_response
 from ...display.view import SCREEN_ROWS, View
 from ...fitting.fit import fitted_of
 from ...model.checks import Checks
@@ -43,7 +44,10 @@ class Report(Result):
     _methods = ""  # a released pickle has none
 
     def __init__(self, contents: Contents, options: Options, warned: Collection[str]) -> None:
-        fitted, self._title = contents.fitted, contents.title
+        fitted, self._title = (
+            contents.fitted,
+            f"{spell_response(contents.fitted.layout.response)} by {contents.title}",
+        )
         checks, checked = sections.checks(contents.checks, contents.at, options.alpha)
         design = contents.design.view
         # A doubt on the published grouping is said beside it; any other comes first.

@@ -124,6 +124,8 @@ def anova(
         facts = (("Pooled error", fitted.stated_error),)
     else:
         table.add_residual(PooledError(RESIDUAL, fitted.scale, fitted.df_resid))
+        against = "the error of its own stratum" if has_strata else "the residual"
+        facts += (("Tests", f"type III, each treatment term against {against}"),)
     frame = table.frame(with_df=has_strata or bool(fitted.method))
     tables = [Table("", frame)]
     if fitted.method:

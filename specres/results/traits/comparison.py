@@ -26,7 +26,7 @@ from ...model.roles import AtArgument, BlockArgument, FactorArgument
 from ...numerics.comparisons.multiplicity import t_critical
 from ..any_method import check_method
 from ..back_transform import original_scale, require_scale
-from ..base import Result
+from ..base import Result, without_term_notes
 from ..noted_table import NotedTable
 from ..pairwise import _CLAIMS
 from ..scales import Scale, read_scale
@@ -128,11 +128,12 @@ class TraitComparison(Result):
         )
         errors = "" if "specific" in method else f", {request.error} error"
         self._key = f"{meaning} ({method}{errors})"
+        self._where = f" at {survey.facts['At']}" if "At" in survey.facts else ""
         several = [
             f"Alpha applies to each trait: among {len(analysed):,} traits, a false difference "
             "somewhere is more likely."
         ] * (len(analysed) > 1)
-        self._freeze([*survey.notes, *several, *self._scale_notes()])
+        self._freeze([*without_term_notes(survey.notes), *several, *self._scale_notes()])
 
     def _scale_notes(self) -> list[str]:
         if not self._scales:
@@ -199,7 +200,7 @@ class TraitComparison(Result):
     def _means_table(self, traits: Array) -> Table:
         names = self._spelled(traits)
         return Table(
-            f"Means. {self._key}.",
+            f"Means{self._where}. {self._key}.",
             self._wide(self._mean, traits, names),
             ".table()",
             std_err=self._wide(self._std_err, traits, names),
@@ -229,7 +230,7 @@ class TraitComparison(Result):
             step[i] = np.abs(upper - lower)
         names = [self._scales[i].original for i in traits]
         return Table(
-            f"Back-transformed means, which are not arithmetic means. {self._key}.",
+            f"Back-transformed means{self._where}, which are not arithmetic means. {self._key}.",
             self._wide(mean, traits, names),
             ".back_transformed()",
             std_err=self._wide(step, traits, names),  # only sets the decimals
