@@ -68,10 +68,12 @@ def _factorial_cells(cells: dict[Factor, Array]) -> Array | None:
     kept = (~untreated).astype(float)
     has = sparse.hstack([sparse.csr_matrix((kept, (range(size), c))) for c in cells.values()])
     part = connected_components((has @ has.T) > 0, directed=False)[1]
-    inside = part == np.bincount(part).argmax()
-    shape = [len(np.unique(codes[inside])) for codes in cells.values()]
-    is_complete = min(shape) > 1 and np.prod(shape) == inside.sum() < size
-    return inside if is_complete else None
+    for label in np.argsort(-np.bincount(part), kind="stable"):
+        inside = part == label
+        shape = [len(np.unique(codes[inside])) for codes in cells.values()]
+        if min(shape) > 1:  # checks that share one level may outnumber the factorial
+            return inside if np.prod(shape) == inside.sum() < size else None
+    return None
 
 
 def _table(

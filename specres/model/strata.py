@@ -10,8 +10,9 @@ from scipy import sparse
 
 from .._errors import SpecresError, listing
 from .._typing import Array
-from ..design.layout import Factor, Term
+from ..design.layout import Factor, Term, occurring_cells
 from ..fitting.linear import LinearModel
+from ..numerics.linear.least_squares import indicator_matrix
 
 RESIDUAL = "Residual"
 
@@ -48,7 +49,9 @@ class Strata:
         self.is_poolable = True
         treatments = set(model.grid.closure(compared))
         self.involves_block = any(treatments & self._inside[term] for term in self._random)
-        if self.involves_block:
+        if self.involves_block and self._has_empty_treatment_cells():
+            self._match_expectations(compared, functions)
+        elif self.involves_block:
             self._share_out(compared, functions)
 
     def _error_term(self, term: Term) -> Term | None:
@@ -105,6 +108,44 @@ class Strata:
         within_blocks = any(term in self._random for term in involved)
         self.is_poolable = (len(strata) == 1 or alike) and not within_blocks
         self.involves_block = within_blocks or list(strata) != [None]
+
+    def _has_empty_treatment_cells(self) -> bool:
+        return any(
+            len(term.factors) > 1 and not term.covariates and self._model.is_reduced(term)
+            for term in self._inside
+            if term not in self._random
+        )
+
+    def _match_expectations(
+        self, compared: Collection[Factor], functions: sparse.csr_matrix
+    ) -> None:
+        """The mean squares whose sum has, as its expectation, the mean variance of a difference.
+
+        With an empty cell, no term has a part of its own in the means. A stratum with indicators
+        Z adds |Z'l|^2 times its variance to that of l'y, and tr(Z'PZ) / df times it to the mean
+        square of projector P (Hartley's synthesis).
+        """
+        model, solver = self._model, self._model.solver
+        means = solver.coordinates_of(functions)
+        means -= means.mean(axis=0)
+        errors = [term for term in self._random if model.df(term)]
+        total, wanted, expected, alike = means @ means.T, [], [], True
+        for stratum in self._random:
+            cell = occurring_cells(model.factors_of[stratum], model.n)[0]
+            units = solver.coordinates(indicator_matrix(cell).T)
+            loadings = means @ units.T
+            added = loadings @ loadings.T
+            wanted.append(np.trace(added) / np.trace(total))
+            expected.append([model.sum_sq(e, units).sum() / model.df(e) for e in errors])
+            alike &= np.allclose(added, wanted[-1] * total, 0, 1e-8 * total.max())
+        shares = np.linalg.lstsq(expected, wanted, rcond=None)[0]
+        is_matched = np.allclose(np.array(expected) @ shares, wanted, 0, 1e-8)
+        # A negative share could make the error negative. Unequal cells get a warning as it is.
+        every = zip((*errors, None), (*shares, 1 - shares.sum()), strict=True)
+        kept = {error: float(share) for error, share in every if share > 1e-8}
+        self.shares = {error: share / sum(kept.values()) for error, share in kept.items()}
+        self.is_poolable = is_matched and (alike or len(compared) == 1)
+        self.involves_block = not is_matched or list(self.shares) != [None]
 
     def mean_sq(self, error: Term | None, coordinates: Array, ss_resid: Array) -> tuple[Array, int]:
         model = self._model

@@ -54,7 +54,7 @@ class TermTable:
         for term, error in strata.error_of.items():
             if term in strata.unclear:
                 yield f"{term.name} has no F: several terms with the block could be its error."
-            if error:
+            if error and (term is own or model.is_testable(term)):
                 yield f"{term.name} is tested against {error.name}, not the residual."
         if strata.has_error_terms and (names := strata.overstated()):
             yield (

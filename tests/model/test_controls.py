@@ -8,7 +8,7 @@ from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
 import specres as sr
-from tests.trials import has_note, plots
+from tests.trials import advised, has_note, plots
 
 FORMULA = "y ~ C(source) * C(dose) + C(block)"
 TERMS = ["C(source)", "C(dose)", "C(source):C(dose)"]
@@ -30,6 +30,7 @@ def trial(controls, **more):
         [("none", 0), ("a", 1), ("b", 2)],
         [("source0", 0)],
         [("source0", 75)],
+        [(f"check{i}", 0) for i in range(7)],
     ],
 )
 def test_the_rows_add_up_to_the_cells(controls):
@@ -76,3 +77,14 @@ def test_a_third_factor_may_cross_the_controls_too():
     assert_allclose(table.loc[terms, ["df", "sum_sq"]], within.loc[terms, ["df", "sum_sq"]])
     assert table.loc["Factorial vs controls:C(soil)", "df"] == 1
     assert table["df"].sum() == len(data) - 1
+
+
+@pytest.mark.filterwarnings("ignore::specres.SpecresWarning")
+def test_at_several_sites_the_advised_fit_has_the_table():
+    _, data = trial([("none", 0)], site=3)
+    fit = sr.fit_trial("y ~ C(source) * C(dose) * C(site) + C(site):C(block)", data)
+    assert not has_note(fit, "C(source) is tested against")
+    with pytest.raises(sr.SpecresError, match="has empty cells") as refusal:
+        sr.PairwiseComparisons(fit, factor="source")
+    table = advised(refusal.value, data).summary()
+    assert list(table.loc[[*TERMS, "Factorial vs controls"], "df"]) == [2, 1, 2, 1]
