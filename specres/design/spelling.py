@@ -40,6 +40,11 @@ _EXPERIMENT_WORDS = re.compile(
     r"env|environment|ambiente|loc|location|local|localidad|site|farm|field|trial|ensaio"
     r"|exp|expt|experiment|experimento|year|ano|season"
 )
+# These raise a doubt, and never choose an error.
+_MORE_PLACE_WORDS = re.compile(
+    r"ort|standort|umwelt|lieu|localite|localita|localidade|sitio|sito|locatie|lokalizacja"
+    r"|miejscowosc|place|station|county|region|district|village"
+)
 _TREATMENT_WORDS = re.compile(
     r"trt|trat|treat|treatment|tratamento|tratamiento|traitement|variety|variedade|variedad"
     r"|cultivar|gen|geno|genotype|entry|hybrid|clone|mutant"
@@ -198,7 +203,8 @@ def is_sample_name(name: str) -> bool:
 
 def is_place_name(name: str) -> bool:
     """A site, unlike a year, cannot share its blocks with another."""
-    return is_experiment_name(name) and not _consists_of(name, _TIME_WORDS)
+    is_known = _consists_of(name, _EXPERIMENT_WORDS, _MORE_PLACE_WORDS)
+    return is_known and not _consists_of(name, _TIME_WORDS)
 
 
 def is_applied_name(name: str) -> bool:

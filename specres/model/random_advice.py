@@ -31,10 +31,11 @@ def random_formula(
     # A fixed interaction stood for its main effects too; a random one does not.
     covered = {f for term in fixed if not term.covariates for f in grid.closure(term.factors)}
     lacking = [f.name for each in random for f in each if f not in covered and not grid.parents[f]]
+    ordered = [sorted(each, key=lambda f: _place(grid, f, units)) for each in random]
     return spell_formula(
         layout.sides[0],
         [*(term.name for term in fixed), *lacking],
-        [[f.name for f in sorted(each, key=lambda f: _place(grid, f, units))] for each in random],
+        [[f.name for f in each] for each in (*(term.factors for term in layout.random), *ordered)],
     )
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
-from itertools import combinations
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .._errors import SpecresError
 from .._typing import Array
 from ..design.grid import Grid
 from ..design.layout import Factor, occurring_cells
+from ..design.random_terms import split_outside_brackets
 from ..design.spelling import (
     is_applied_name,
     is_block_name,
@@ -23,6 +24,8 @@ from ..design.spelling import (
 from ..fitting.base import Fitted
 from ..numerics.comparisons.multiplicity import f_sf
 from .roles import Roles, interacts, treatments_with
+
+_LEAST_PLOT_DF = 6  # that a trial in blocks is planned to leave for error
 
 
 def suspected_units(grid: Grid, roles: Roles) -> set[Factor]:
@@ -110,6 +113,30 @@ def find_sites(grid: Grid, roles: Roles) -> list[Factor]:
     ]
 
 
+def holds_whole_plots(fitted: Fitted, site: Factor, roles: Roles) -> bool:
+    """Whether a seeming site is more likely a treatment, in a split plot without blocks.
+
+    The two have the same terms. But sites are usually several, with blocks numbered alike.
+    """
+    grid = fitted.grid
+    inner = [factor for factor in grid.layout.factors if site in grid.parents[factor]]
+    if is_experiment_name(site.column) or is_place_name(site.column):
+        return False
+    if any(is_block_name(factor.column) for factor in inner):
+        return False
+    if site.size > 2 and not all((unit, site) in grid.implied for unit in inner):
+        return False
+    tests = (
+        fitted.term_test(term)
+        for term in grid.layout.terms
+        if site in term.factors and not set(term.factors).isdisjoint(roles.compared)
+    )
+    # Where the interaction is real, the wrong reading would cost too much.
+    return not any(
+        t.df and f_sf(t.sum_sq / t.df / fitted.scale, t.df, t.df_denom) < 0.05 for t in tests
+    )
+
+
 def pooled_sites(grid: Grid, roles: Roles) -> list[Factor]:
     """Sites whose interaction with the treatment is left in the residual."""
     return [
@@ -159,8 +186,11 @@ def sampled_plots(fitted: Fitted, roles: Roles) -> tuple[Factor, ...]:
         return ()
     if any(block.size > 1 for block in roles.blocks):
         return factors
-    # An additive factorial looks the same, so without a block's name the data must show it.
-    return factors if unnamed_blocks(grid, roles, factors) and cells_differ(fitted, factors) else ()
+    blocks = unnamed_blocks(grid, roles, factors)
+    # An additive factorial looks the same. Where it is the likelier, the data must show the plots.
+    plot_df = plot_cells(grid, factors).max() + 1 - (len(grid.layout.y) - fitted.df_resid)
+    is_trial = plot_df >= _LEAST_PLOT_DF and any(block.size > 2 for block in blocks)
+    return factors if blocks and (is_trial or cells_differ(fitted, factors)) else ()
 
 
 def places_with_shared_blocks(grid: Grid, roles: Roles) -> list[Factor]:
@@ -180,11 +210,48 @@ def places_with_shared_blocks(grid: Grid, roles: Roles) -> list[Factor]:
 
 
 def unnamed_split(grid: Grid, roles: Roles) -> list[Factor]:
-    """The likely block: the error term is usually written last, and the block first in it."""
+    """The factors that could be the block of a split or strip plot, the likeliest first."""
+    terms = [t.factors for t in grid.layout.terms if len(t.factors) > 1 and not t.covariates]
     partners = [f for f in _others(grid, roles) if interacts(grid, f, roles.compared)]
-    # Partners that do not meet make a split plot; if they do, with one row a cell, a strip plot.
-    apart = any(not interacts(grid, one, [other]) for one, other in combinations(partners, 2))
-    if not apart and (len(partners) < 2 or mostly_repeated(grid, grid.layout.factors)):
+    own = [t for t in map(grid.closure, terms) if not set(t).isdisjoint(roles.compared)]
+    if len(partners) < 2 or any(set(partners) <= set(term) for term in own):
         return []
-    written = (f for term in reversed(grid.layout.terms) for f in term.factors)
-    return [f for f in written if f in partners and not is_applied_name(f.column)][:1]
+    starred = _written_with(grid, "*")
+    written = dict.fromkeys(f for term in reversed(terms) for f in term if f in partners)
+
+    def unlikeliness(factor: Factor) -> tuple[bool, int, int]:
+        """Treatments are crossed in full; a block joins a few terms, and is written first."""
+        joined = [term for term in terms if factor in term]
+        return factor in starred, len(joined), sum(term[0] is not factor for term in joined)
+
+    blocks = sorted((f for f in written if not is_applied_name(f.column)), key=unlikeliness)
+    if not blocks or (blocks[0] in starred and starred.isdisjoint(roles.compared)):
+        return []
+    if starred and blocks[0] not in starred:
+        return blocks
+    # Factorials without their higher interactions: replicated, or written as (a + b + c)**2.
+    is_replicated = mostly_repeated(grid, {factor for term in terms for factor in term})
+    return [] if is_replicated or blocks[0] in _written_with(grid, "**") else blocks
+
+
+def _written_with(grid: Grid, operator: str) -> set[Factor]:
+    """The factors in those parts of the formula, as typed, that are joined by `operator`."""
+    parts = [
+        part
+        for part in split_outside_brackets(grid.layout.sides[1], "+-")
+        if len(split_outside_brackets(part, "*")) > len(operator) and operator in part
+    ]
+    return {
+        factor
+        for factor in grid.layout.factors
+        if re.search(rf"(?<!\w){re.escape(factor.column)}(?!\w)", " ".join(parts))
+    }
+
+
+def by_treatment_terms(
+    grid: Grid, roles: Roles, sites: Collection[Factor]
+) -> list[tuple[Factor, ...]]:
+    """In a series, each term of the treatments has its own interaction with the sites."""
+    treatments = set(treatments_with(grid, roles)) - set(sites)
+    terms = [t.factors for t in grid.layout.terms if t.factors and not t.covariates]
+    return [(*term, *sites) for term in terms if set(term) <= treatments]

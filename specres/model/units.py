@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import in_prose
 from ..design.grid import Grid
-from ..design.layout import Factor, Term, is_nested, occurring_cells
+from ..design.layout import Factor, Term, occurring_cells
 from ..design.random_terms import spell_call, spell_formula
 from ..design.spelling import (
     is_block_name,
@@ -19,24 +19,28 @@ from ..fitting.base import Fitted
 from .random_advice import random_call
 from .roles import Roles, treatments_with
 from .structures import (
-    cells_differ,
+    by_treatment_terms,
     find_sites,
     has_own_blocks,
-    mostly_repeated,
+    holds_whole_plots,
     nested_units,
     places_with_shared_blocks,
-    plot_cells,
     pooled_sites,
     sampled_plots,
     suspected_units,
     unnamed_blocks,
     unnamed_split,
 )
+from .unstated import fixed_strata, unstated_plots, unstated_sites
 
 Errors = Collection[Term | None]  # the error terms in use; None is the residual
 _SAMPLES = (
     "Most combinations of {} hold several rows. If these are samples from one plot, they are "
     "counted as plots here, and the p-values are too small"
+)
+_SITES = (
+    "{} is not tested against its interaction with {}, which is laid out as sites or years are. "
+    "If it is a sample of those, the p-values are too small"
 )
 _OWN_PLOTS = " If each row is a plot of its own, the results stand; pass block=False."
 
@@ -45,7 +49,7 @@ def unit_doubts(fitted: Fitted, roles: Roles, errors: Errors) -> list[str]:
     """At most one structure is named, with a call that mends all that were seen."""
     grid = fitted.grid
     if grid.layout.random:
-        return _unstated_plots(fitted)
+        return _unstated_doubts(fitted, roles)
     guessed, pooled = roles.block_was_guessed, None in errors
     nested = nested_units(grid, roles) if guessed else []
     sites = find_sites(grid, roles) if guessed else []
@@ -53,14 +57,18 @@ def unit_doubts(fitted: Fitted, roles: Roles, errors: Errors) -> list[str]:
     places = places_with_shared_blocks(grid, roles) if pooled and guessed else []
     samples = sampled_plots(fitted, roles) if pooled and not nested else ()
     split = unnamed_split(grid, roles) if guessed and not (roles.blocks or nested or sites) else []
+    applied = {site for site in sites if holds_whole_plots(fitted, site, roles)}
+    sites = [site for site in sites if site not in applied]
     added = [samples] * bool(samples)
     for size in range(1, len(series) + 1):
-        added += [(*roles.compared, *some) for some in combinations(series, size)]
+        for some in combinations(series, size):
+            added += by_treatment_terms(grid, roles, some)
     named = [block for block in roles.blocks if is_block_name(block.column)][:1]
-    added += [(place, *other) for place in places for other in (roles.compared, named)]
+    for place in places:
+        added += [*by_treatment_terms(grid, roles, [place]), (place, *named)]
     units = {*roles.blocks, *suspected_units(grid, roles), *unnamed_blocks(grid, roles, samples)}
     units |= {*series, *(f for f in grid.layout.factors if grid.parents[f].intersection(series))}
-    units |= {*places, *split}
+    units = (units | {*places, *split[:1]}) - applied
     title = " x ".join(factor.column for factor in roles.compared)
 
     def signs() -> Iterator[tuple[str, str]]:
@@ -72,15 +80,15 @@ def unit_doubts(fitted: Fitted, roles: Roles, errors: Errors) -> list[str]:
                 " If it is a treatment, pass block=False, or name the real block.",
             )
         for site in (*sites, *series, *places):
+            inner = [f for f in grid.layout.factors if site in grid.parents[f]] or named
             yield (
-                f"{title} is not tested against its interaction with {site.column}, which is laid "
-                "out as sites or years are. If it is a sample of those, the p-values are too small",
+                _SITES.format(title, site.column),
                 f" If {site.column} is a treatment, or only these levels matter, the results "
-                "stand; name the block or the whole plot as block=.",
+                f"stand; pass block={inner[0].column!r}.",
             )
         if samples:
             yield _SAMPLES.format(_names(samples)), _OWN_PLOTS
-        for block in split:
+        for block in split[:1]:
             yield (
                 f"No block was taken, so {title} is tested against the residual, yet the terms are "
                 f"those of a split or strip plot. If {block.column} is the block, the p-values are "
@@ -99,17 +107,26 @@ def _names(factors: Collection[Factor]) -> str:
     return in_prose(factor.column for factor in factors)
 
 
-def _unstated_plots(fitted: Fitted) -> list[str]:
-    """Random terms say everything, so only the data themselves can speak against them."""
-    grid, layout = fitted.grid, fitted.layout
-    factors = [factor for factor in layout.all_factors if factor.size > 1]
-    cell = plot_cells(grid, factors)
-    stated = any(is_nested(term.codes, cell) for term in layout.random)
-    if stated or not mostly_repeated(grid, factors) or not cells_differ(fitted, factors):
+def _unstated_doubts(fitted: Fitted, roles: Roles) -> list[str]:
+    layout = fitted.layout
+    title = " x ".join(factor.column for factor in roles.compared)
+    if blocks := fixed_strata(fitted.grid, roles):
+        return [
+            f"{title} is not tested against its interaction with {blocks[0].column}: beside "
+            "random terms, a fixed term is no error. If it stands for whole plots, the p-values "
+            f"are too small: use {random_call(fitted.grid, blocks)}."
+        ]
+    sites, plots = unstated_sites(fitted.grid, roles), unstated_plots(fitted, roles)
+    added = [term for site in sites for term in by_treatment_terms(fitted.grid, roles, site)]
+    added += [plots] * bool(plots)
+    if not added:
         return []
-    terms = spell_formula(layout.sides[0], [layout.sides[1]], [[f.name for f in factors]])
+    terms = spell_formula(layout.sides[0], [layout.sides[1]], [[f.name for f in t] for t in added])
     call = spell_call(terms, layout.variance_by.column if layout.variance_by else None)
-    return [f"{_SAMPLES.format(_names(factors))}: use {call}."]
+    if sites:
+        sign = _SITES.format(title, ":".join(factor.column for factor in sites[0]))
+        return [f"{sign}: use {call}. If only these levels matter, pass block=False."]
+    return [f"{_SAMPLES.format(_names(plots))}: use {call}.{_OWN_PLOTS}"]
 
 
 def _stratum_fault(grid: Grid, error: Term) -> str:

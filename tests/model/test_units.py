@@ -1,6 +1,8 @@
 """An ols fit that seems to miss its units is advised a call, which runs and is right."""
 
+import re
 import warnings
+from ast import literal_eval
 
 import numpy as np
 import pandas as pd
@@ -29,7 +31,8 @@ def advice(formula, data, **roles):
 def quietly(formula, data, **roles):
     with warnings.catch_warnings():
         warnings.simplefilter("error", sr.SpecresWarning)
-        return error_df(ols(formula, data).fit(), **roles)
+        fit = sr.fit_trial(formula, data) if "|" in formula else ols(formula, data).fit()
+        return error_df(fit, **roles)
 
 
 @pytest.mark.parametrize("block", ["block", "Feldstreifen", "区组", "my bed"])
@@ -92,10 +95,76 @@ def test_random_terms_that_the_data_contradict():
     assert error_df(advised(caught[0].message, data)) == 6
 
 
-@pytest.mark.parametrize("errors", ["Feld:a", "Feld:a + Feld:b"])
-def test_split_and_strip_plots_whose_block_has_no_known_name(errors):
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "a * b + Feld + Feld:a",
+        "a * b + Feld + Feld:a + Feld:b",
+        "a:Feld + Feld + a * b",
+        "Feld / a + a * b",
+        "Feld * a + a * b",
+        "Feld + a + Feld:a + b + a:b",
+        "a * b + Feld + Teil",
+    ],
+)
+def test_split_and_strip_plots_whose_block_has_no_known_name(terms):
     data = plots(5, {"Feld:a": 3, "Feld:b": 1}, Feld=4, a=3, b=3)
-    assert error_df(advice(f"y ~ a * b + Feld + {errors}", data, factor="a"), factor="a") == 6
+    data["Teil"] = data["Feld"] + data["a"]
+    assert error_df(advice(f"y ~ {terms}", data, factor="a"), factor="a") == 6
+
+
+def test_the_table_of_a_strip_plot_does_not_take_its_block_for_a_treatment():
+    data = plots(5, {"Feld:a": 3, "Feld:b": 3}, Feld=5, a=3, b=2)
+    with pytest.warns(sr.SpecresWarning, match="If Feld is the block") as caught:
+        sr.fit_trial("y ~ Feld + a * b + Feld:a + Feld:b", data).summary()
+    table = advised(caught[0].message, data).summary()
+    assert_allclose(table.loc[["a", "b", "a:b"], "df_denom"], [8, 4, 8])
+
+
+@pytest.mark.parametrize("block", ["Beet", "(1 | Beet)"])
+def test_samples_are_found_by_structure_alone(block):
+    data = plots(3, {"Beet": 3, "Sorte:Beet": 0.4}, Sorte=4, Beet=4, k=3)
+    assert (
+        ols("y ~ Sorte * Beet", data).fit().compare_f_test(ols("y ~ Sorte + Beet", data).fit())[1]
+        > 0.05
+    )
+    fit = sr.fit_trial(f"y ~ Sorte + {block}", data)
+    with pytest.warns(sr.SpecresWarning, match="several rows.*block=False") as caught:
+        error_df(fit, factor="Sorte")
+    assert_allclose(error_df(advised(caught[0].message, data), factor="Sorte"), 9)
+    assert_allclose(quietly(f"y ~ Sorte + {block}", data, factor="Sorte", block=False), 41)
+
+
+@pytest.mark.parametrize(
+    "units", ["Ort / rep", "Ort + rep", "(1 | Ort/rep)", "Ort + (1 | Ort:rep)"]
+)
+def test_each_term_of_a_factorial_gets_its_interaction_with_sites(units):
+    noise = dict.fromkeys(["Ort", "Ort:rep", "a:Ort", "b:Ort", "a:b:Ort"], 3)
+    data = plots(3, noise, a=3, b=2, Ort=5, rep=2)
+    with pytest.warns(sr.SpecresWarning, match="laid out as sites") as caught:
+        error_df(sr.fit_trial(f"y ~ a * b + {units}", data), factor="a")
+    table = advised(caught[0].message, data).summary()
+    assert_allclose(table.loc[["a", "b", "a:b"], "df_denom"], [8, 4, 8])
+    block = literal_eval(re.search(r"pass block=(.*)\.$", str(caught[0].message))[1])
+    assert quietly(f"y ~ a * b + {units}", data, factor="a", block=block) > 40
+
+
+def test_a_fixed_stratum_beside_random_terms():
+    data = plots(5, {"block:a": 3, "block:b": 3}, block=4, a=3, b=3)
+    with pytest.warns(sr.SpecresWarning, match="a fixed term is no error") as caught:
+        error_df(sr.fit_trial(f"{SPLIT} + (1 | block:b)", data), factor="a")
+    table = advised(caught[0].message, data).summary()
+    assert_allclose(table.loc[["C(a)", "C(b)"], "df_denom"], 6)
+
+
+def animals(noise=()):
+    return plots(3, noise, a=3, k=4, b=3).assign(Tier=lambda d: d["a"] + d["k"])
+
+
+def test_whole_plots_that_could_be_the_blocks_of_sites():
+    assert quietly("y ~ a * b + Tier", animals(), factor="b") == 18
+    fit = advice("y ~ a * b + Tier", animals({"a:b": 3, "a:k": 3}), factor="b")
+    assert_allclose(error_df(fit, factor="b"), 4)
 
 
 @pytest.mark.filterwarnings("ignore::specres.SpecresWarning")
@@ -174,6 +243,14 @@ def change_over():
         ("y ~ trt + salinity", plots(trt=3, salinity=2, k=4), {"factor": "trt"}),
         ("y ~ trt + np.log1p(x) + block", plots(trt=3, x=[0, 5, 9], block=4), {}),
         ("y ~ trt / wet", plots(trt=3, wet=[False, True], k=4), {"factor": "trt"}),
+        ("y ~ a + b", plots(1, a=2, b=3, k=4), {"factor": "a"}),
+        ("y ~ a * b * c + Feld", plots(a=2, b=3, c=2, Feld=3), {"factor": "a"}),
+        ("y ~ a * b + a * c", plots(a=2, b=3, c=2, k=3), {"factor": "a"}),
+        ("y ~ (a + b + c) ** 2", plots(a=3, b=3, c=3), {"factor": "a"}),
+        ("y ~ a * b * c + Feld / a / b", plots(Feld=3, a=2, b=2, c=2), {"factor": "c"}),
+        ("y ~ trt + (1 | subject) + (1 | period)", change_over(), {}),
+        ("y ~ a + b + (1 | a:k)", animals({"a:k": 3}), {"factor": "b"}),
+        ("y ~ gen * site + (1 | site:rep)", plots(gen=3, site=3, rep=2), {"factor": "gen"}),
         ("y ~ trt + sex", plots(trt=3, sex=2, k=4), {"factor": "trt"}),
         ("y ~ trt + dose + block", plots(trt=3, dose=[0, 5], block=4), {}),
         ("y ~ trt + subject + period", change_over(), {}),
