@@ -56,6 +56,13 @@ class FittedFrame:
         column = self._column(name)
         return None if column is None else column.iloc[self._rows]
 
+    def _by_row_label(self, name: str) -> pd.Series | None:
+        """The fitted rows of a frame that may have been sorted since."""
+        frame, rows = self._frame, self._model.data.row_labels
+        if not isinstance(frame, pd.DataFrame) or self.names.count(name) != 1 or rows is None:
+            return None
+        return frame[name].reindex(rows) if frame.index.is_unique else None
+
     def _recipe(self, code: str, values: Array) -> Recipe:
         spec, expression, data = self._spec, None, {}
         try:
@@ -74,8 +81,10 @@ class FittedFrame:
             labels = pd.Series(factor.levels, dtype=object).to_numpy()[factor.codes, None]
             return replace(factor, recipe=self._recipe(factor.name, labels))
         column = self.fitted_column(factor.column)
-        if column is not None and factor.coding is not None:
-            _check_labels(factor, column)
+        if factor.coding is not None:
+            for labels in (column, self._by_row_label(factor.column)):
+                if labels is not None:
+                    _check_labels(factor, labels)
         ordered = getattr(getattr(column, "dtype", None), "ordered", False)
         return replace(factor, ordered=bool(ordered) or "levels=" in factor.name.replace(" ", ""))
 

@@ -41,7 +41,15 @@ def read_formula(
             f"Arithmetic on the response needs I(), as in I({reader.left}); for several "
             "responses, use compare_traits."
         )
-    return reader.layout(reader.responses[0])
+    layout = reader.layout(reader.responses[0])
+    for factor in layout.factors:
+        if factor.size == len(layout.y) > 1:
+            raise SpecresError(
+                f"There are no residual degrees of freedom: {factor.column!r} has a level for "
+                "each row. If it is a measurement, make it a column of numbers and write it "
+                "without C(); if it is the treatment, it needs replicates."
+            )
+    return layout
 
 
 class FormulaReader:
@@ -111,8 +119,9 @@ class FormulaReader:
             return patsy.ModelDesc.from_formula(formula)
         except Exception as error:  # Python's tokenizer has its own errors
             reason = getattr(error, "message", "its brackets or quotes do not match")
+            fix = "** for R's ^" if "^" in reason else f"it as in {_EXAMPLE}"
             raise SpecresError(
-                f"The formula {self._typed!r} cannot be read: {reason}. Write it as in {_EXAMPLE}."
+                f"The formula {self._typed!r} cannot be read: {reason}. Write {fix}."
             ) from None
 
     def _build(self, split: SplitFormula, described: Sequence[Any], by: str | None) -> Layout:
@@ -185,8 +194,8 @@ class FormulaReader:
 
 
 def _as_frame(data: Any) -> pd.DataFrame:
-    if type(data).__module__.startswith("polars") and hasattr(data, "to_dict"):
-        data = data.to_dict(as_series=False)
+    if type(data).__module__.startswith("polars") and hasattr(data, "get_columns"):
+        data = {column.name: _from_polars(column) for column in data}
     if isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
         try:
             data = pd.DataFrame(dict(data) if isinstance(data, Mapping) else data)
@@ -200,6 +209,13 @@ def _as_frame(data: Any) -> pd.DataFrame:
     if not len(data):
         raise SpecresError("data has no rows. Check the filter that made it.")
     return data
+
+
+def _from_polars(column: Any) -> Any:
+    """An Enum's order is the user's, as an ordered categorical's is."""
+    if type(column.dtype).__name__ != "Enum":
+        return column.to_list()
+    return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
 
 
 def _variance_code(variance_by: Any, frame: pd.DataFrame) -> str | None:

@@ -98,7 +98,7 @@ class Recipe:
             moved = [
                 row.assign(**{name: row[name] + k * step * (abs(row[name]) + 1)}) for k in (1, 2)
             ]
-            together = self.engine(pd.concat([row, *moved], ignore_index=True))
-            if not self._agree(self._shaped(together)[:1], alone):
+            together = self.engine(pd.concat([row, *moved, row], ignore_index=True))
+            if not self._agree(self._shaped(together)[[0, -1]], alone):
                 return None
         return alone

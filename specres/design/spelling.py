@@ -152,7 +152,9 @@ def power_doubt(code: str) -> str:
     for node in ast.walk(tree) if tree else ():
         is_caret = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)
         if is_caret and re.search(r"\^\s*\(?-?\d", code):
-            return f"In {code}, ^ is Python's exclusive or, not a power. Write ** in its place."
+            meant = code.replace("^", "**")
+            meant = meant if isinstance(tree, ast.Call) else f"I({meant})"
+            return f"In {code}, ^ is Python's exclusive or, not a power. Write {meant}."
     return ""
 
 

@@ -18,6 +18,7 @@ from .._typing import Array
 from .engines import Coding, check_coding
 from .expression import Expression
 from .layout import Covariate, Factor, factor_column, plain_level
+from .random_terms import spell_column
 from .recipe import Recipe
 from .spelling import (
     column_of,
@@ -112,6 +113,9 @@ class Variables:
     def _absent(self, name: str, code: str = "") -> str:
         if re.search(rf"(?<![\w.]){re.escape(name)}\s*\(", code):
             hint = f" Write np.{name}." if hasattr(np, name) else ""
+            if name == "poly":  # numpy's is another function than R's
+                x = spell_column(next(iter(variables_in(code)), "x"))
+                hint = f" Write each power, as in {x} + I({x} ** 2)."
             return f"The function {name} in {code} is not known.{hint}"
         columns = self._frame.columns
         return (

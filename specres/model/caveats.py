@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from .._errors import listing
-from ..design.spelling import column_of, is_blocking_name, power_doubt
+from ..design.layout import Layout
+from ..design.random_terms import split_outside_brackets
+from ..design.spelling import (
+    column_of,
+    is_blocking_name,
+    power_doubt,
+)
 from .question import Question
-from .roles import interacts, looks_like_codes
+from .roles import interacts, looks_like_codes, measurement_doubts
 from .units import unit_doubts
 
 Caveats = Iterator[tuple[str, bool]]  # a sentence, and whether it deserves a warning
@@ -37,6 +44,11 @@ def _covariates(question: Question) -> Caveats:
         name = covariate.name
         if doubt := power_doubt(name):
             yield doubt, True
+        if power := _lost_power(question.fitted.layout, name):
+            yield (
+                f"In a formula, {name} ** {power} is only {name}. Write I({name} ** {power}).",
+                True,
+            )
         if own := [f.column for f in roles.compared if column_of(f.name) in covariate.variables]:
             text = (
                 f"{name} is made from {own[0]}, yet is held at one value for all its levels. "
@@ -55,11 +67,21 @@ def _covariates(question: Question) -> Caveats:
             yield text, True
 
 
+def _lost_power(layout: Layout, name: str) -> str | None:
+    """Outside I(), ** crosses terms, and a term crossed with itself is itself."""
+    for part in split_outside_brackets(layout.sides[1], "+-"):
+        if found := re.fullmatch(rf"\+?\s*{re.escape(name)}\s*\*\*\s*(\d+)\s*", part):
+            return found[1]
+    return None
+
+
 def _other_factors(question: Question, advised: bool) -> Caveats:
     roles, grid, title = question.roles, question.fitted.grid, question.targets.levels.title
     for factor in grid.layout.factors:
         if factor.size == 1:
             yield f"There is only one {factor.column}, so that term has no effect.", False
+    for text in measurement_doubts(grid.layout, roles):
+        yield text, True
     settled = {*grid.with_implied(question.targets.points).codes, *roles.blocks}
     partners = [
         factor

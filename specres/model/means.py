@@ -18,7 +18,7 @@ from ..design.spelling import is_blocking_name
 from ..fitting.linear import LinearModel, check_means
 from .controls import factorials
 from .random_advice import random_call
-from .roles import Roles
+from .roles import Roles, measurement_doubts
 from .structures import suspected_units
 
 
@@ -177,6 +177,8 @@ def _why_not_estimable(model: LinearModel, roles: Roles, targets: Targets, estim
     levels = targets.levels
     lost = [label for label, ok in zip(levels.labels, estimable, strict=True) if not ok]
     problem = f"The mean of {levels.title} is not estimable for {listing(lost)}"
+    for doubt in measurement_doubts(model.layout, roles):
+        return f"{problem}: {doubt}"
     for term in model.layout.terms:
         if len(term.factors) < 2 or set(term.factors).isdisjoint(roles.compared):
             continue

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,7 @@ from ..design.spelling import (
     is_blocking_name,
     is_experiment_name,
     is_treatment_name,
+    is_wrapped_in_c,
 )
 from .held import read_at
 from .random_advice import random_call
@@ -27,6 +29,7 @@ from .random_advice import random_call
 FactorArgument = str | Sequence[str] | None
 BlockArgument = str | bool | None
 AtArgument = Mapping[str, Any] | None
+_NUMBER = re.compile(r"\s*-?\d+([.,]\d+)?\s*")
 
 
 class AmbiguousTreatment(SpecresError):
@@ -190,6 +193,21 @@ def looks_like_codes(covariate: Covariate) -> bool:
         return False
     counts = np.unique(covariate.values, return_counts=True)[1]
     return bool(len(counts) > 2 and counts.min() > 1 and counts.min() >= counts.max() / 2)
+
+
+def measurement_doubts(layout: Layout, roles: Roles) -> Iterator[str]:
+    """Of numbers, many of them on one plot only, that a stray word has turned into levels."""
+    for factor in layout.factors:
+        is_named = is_blocking_name(factor.column) or is_treatment_name(factor.column)
+        if is_named or factor in roles.compared or is_wrapped_in_c(factor.name) or factor.size < 6:
+            continue
+        numbers = sum(bool(_NUMBER.fullmatch(str(level))) for level in factor.levels)
+        if numbers >= 0.8 * factor.size and (np.bincount(factor.codes) == 1).mean() > 1 / 3:
+            yield (
+                f"{factor.column} is not a column of numbers, so it was fitted as {factor.size} "
+                "levels. If it is a measurement, correct its text cells or make them missing, "
+                f"convert it to numbers, and refit; if not, write C({factor.name})."
+            )
 
 
 def interacts(grid: Grid, factor: Factor, compared: Collection[Factor]) -> bool:

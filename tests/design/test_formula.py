@@ -3,6 +3,7 @@
 import pickle
 import re
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -88,7 +89,7 @@ def test_the_callers_own_names_are_seen():
         ("y ~ C(trt) + twice", "Several columns are called 'twice'"),
         ("empty ~ C(trt)", "'empty' has no value"),
         ("y ~ C(trt) + empty", "No row has a value in each of 'trt', 'empty'"),
-        ("y ~ C(trt) + I(block^2)", r"not a power. Write \*\*"),
+        ("y ~ C(trt) + I(block^2)", "not a power"),
         ("y ~ factor(trt)", "capital C"),
         ("y + x ~ C(trt)", "compare_traits"),
         ("y / x ~ C(trt)", r"I\(y / x\)"),
@@ -105,6 +106,46 @@ def test_errors_name_the_cause(formula, message):
     data = block_trial().assign(text="1,5", empty=np.nan, x=lambda d: d.index - 3.0, twice=1)
     with pytest.raises(sr.SpecresError, match=message):
         sr.fit_trial(formula, pd.concat([data, data["twice"]], axis=1))
+
+
+@pytest.mark.parametrize("typed", ["x + x^2", "x + I(x^2)", "x + x**2", "poly(x, 2)"])
+def test_the_advised_powers_are_right(typed):
+    data = block_trial().assign(x=np.arange(20) ** 2 % 23)
+    with warnings.catch_warnings(), pytest.raises((sr.SpecresError, sr.SpecresWarning)) as said:
+        warnings.simplefilter("error", sr.SpecresWarning)
+        sr.PairwiseComparisons(sr.fit_trial(f"y ~ trt + {typed}", data))
+    fit = sr.fit_trial(
+        "y ~ trt + x + " + re.search(r"I\([^^()]*\)(?=\.$)", str(said.value))[0], data
+    )
+    assert_allclose(fit.resid, ols("y ~ trt + x + z", data.assign(z=data["x"] ** 2)).fit().resid)
+
+
+def test_rs_crossing_sign():
+    data, typed = plots(a=2, b=2, c=3), "y ~ (a + b + c)^2"
+    with pytest.raises(sr.SpecresError, match=r"Write \*\* for R's \^"):
+        sr.fit_trial(typed, data)
+    assert sr.fit_trial(typed.replace("^", "**"), data).summary().loc["Residual", "df"] == 2
+
+
+def test_a_measurement_with_a_word_in_it():
+    data = block_trial(4, 4).assign(height=[*"123415562778399", "n.a."])
+    with pytest.warns(sr.SpecresWarning, match="height is not a column of numbers"):
+        sr.PairwiseComparisons(sr.fit_trial("y ~ height + trt", data), factor="trt")
+    with pytest.raises(sr.SpecresError, match="not estimable.*height is not a column of numbers"):
+        sr.PairwiseComparisons(sr.fit_trial("y ~ height + trt", data.drop(12)), factor="trt")
+    with pytest.raises(sr.SpecresError, match="'height' has a level for each row"):
+        sr.fit_trial("y ~ height + trt", data.assign(height=data.index.astype(str)))
+    data["height"] = pd.to_numeric(data["height"].replace("n.a.", None))
+    assert sr.fit_trial("y ~ height + trt", data).summary().loc["height", "df"] == 1
+
+
+def test_a_polars_enum_keeps_its_order():
+    pl, order = pytest.importorskip("polars"), ["low", "mid", "high"]
+    data = plots(dose=order, k=3)
+    frame = pl.DataFrame(data.to_dict("list")).cast({"dose": pl.Enum(order)})
+    found = sr.SpecificResidueANOVA(sr.fit_trial("y ~ dose", frame), {"rise": [-1, 0, 1]})
+    means = data.groupby("dose")["y"].mean()
+    assert_allclose(found.summary_frame()["estimate"], means["high"] - means["low"])
 
 
 def test_the_advised_arithmetic_runs():

@@ -31,6 +31,16 @@ def test_categories_reordered_after_fitting(term, duplicate, engine):
         means(duplicate(fit))
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+def test_categories_reordered_and_rows_sorted(engine):
+    data = block_trial().astype({"trt": "category"})
+    fit = ols("y ~ C(trt, Poly)", data).fit()
+    data["trt"] = data["trt"].cat.reorder_categories(list("CABED"))
+    data.sort_values("y", inplace=True)
+    with pytest.raises(sr.SpecresError, match="changed after fitting"):
+        means(copy.deepcopy(fit))
+
+
 @pytest.mark.parametrize("terms", ["trt / wet", "trt * wet", "trt + wet", "trt * I(rain > 1)"])
 @pytest.mark.parametrize("kind", ["frame", "nullable", "dict"])
 def test_true_and_false_are_two_levels(terms, kind, engine):

@@ -54,6 +54,13 @@ def test_a_column_taken_from_outside_the_fit(data):
     fit = ols("y ~ trt + x + I(data.x ** 2)", data).fit()
     with pytest.raises(sr.SpecresError, match="bare name"):
         means(fit, x=3)
+    fit = ols("y ~ trt + x + I(x ** 2)", data).fit()
+    assert_allclose(means(fit, x=3), predicted(fit, data, x=3))
+
+
+def test_a_running_total_cannot_be_held(data):
+    with pytest.raises(sr.SpecresError, match="cannot be evaluated"):
+        means(ols("y ~ trt + np.cumsum(x)", data).fit(), x=7.77)
 
 
 def test_data_changed_since_the_fit(data):
