@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -24,7 +25,7 @@ from .random_terms import (
     split_formula,
     split_outside_brackets,
 )
-from .spelling import canonical, column_of, is_one_variable, quote_columns
+from .spelling import canonical, column_of, is_one_variable, parse, quote_columns
 from .variables import Variables
 
 _EXAMPLE = '"y ~ C(trt) + C(block)"'
@@ -104,9 +105,12 @@ class FormulaReader:
         pieces = [piece.lstrip("+").strip() for piece in split_outside_brackets(left, "+")]
         codes = []
         for piece in pieces:
-            terms = [] if is_one_variable(piece) else self._describe(f"{piece} ~ 1").lhs_termlist
+            is_arithmetic = isinstance(parse(piece), ast.BinOp)
+            is_read = is_arithmetic or is_one_variable(piece)
+            terms = [] if is_read else self._describe(f"{piece} ~ 1").lhs_termlist
             single = len(terms) == 1 and len(terms[0].factors) == 1
-            if terms and not (single and canonical(terms[0].name()) == canonical(piece)):
+            is_itself = single and canonical(terms[0].name()) == canonical(piece)
+            if is_arithmetic or (terms and not is_itself):
                 raise SpecresError(
                     f"The formula {self._typed!r} cannot be read: arithmetic on the response "
                     f"needs I(), as in I({left})."
@@ -221,7 +225,12 @@ def _from_polars(column: Any) -> Any:
 def _variance_code(variance_by: Any, frame: pd.DataFrame) -> str | None:
     if variance_by is None:
         return None
-    if not isinstance(variance_by, str) or variance_by not in frame.columns:
+    if not isinstance(variance_by, str):
+        raise SpecresError(
+            f"variance_by= takes the name of one column, not a {type(variance_by).__name__}. Add "
+            "a column to the data that holds each row's group, and pass its name."
+        )
+    if variance_by not in frame.columns:
         raise SpecresError(
             f"variance_by={variance_by!r} must name one column of the data."
             f"{suggestion(variance_by, frame.columns)} The columns are {listing(frame.columns)}."

@@ -13,11 +13,13 @@ import patsy.builtins
 STRING_LITERAL = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
 _FUNCTIONS = {*patsy.builtins.__all__, "np", "log", "log10", "sqrt"}
 
-# English, Portuguese, Spanish, French, German, Italian, Dutch and Polish, without accents.
+# Without accents or a final s. Only the words for a block go beyond western Europe's languages.
 _BLOCK_WORDS = re.compile(
     r"i?block|blk|bloc|bloco|bloque|blok|blocco|blocchi|blocke|subblock|superblock"
     r"|rep|repl|replicate|replication|repetition|repeticao|repeticoe|repeticion|repeticione"
-    r"|wiederholung|wdh|herhaling|ripetizione|replica|powtorzenie"
+    r"|wiederholung|wdh|herhaling|ripetizione|replica|powtorzenie|blokk|lohko|upprepning|gentagelse"
+    r"|opakovani|ismetle|repetitie|tekerrur|ulangan|επαναληψη|блок|повторность|повторение"
+    r"|(区组|區組|重复|重複|ブロック|反復)(号|编号|番号)?|블록|반복"
 )
 _UNIT_WORDS = re.compile(
     r"plot|wholeplot|mainplot|parcela|parcelle|parzelle|pen|litter|subject|animal|cow|bench|tray"
@@ -49,7 +51,7 @@ _TREATMENT_WORDS = re.compile(
     r"trt|trat|treat|treatment|tratamento|tratamiento|traitement|variety|variedade|variedad"
     r"|cultivar|gen|geno|genotype|entry|hybrid|clone|mutant"
 )
-_FILLERS = re.compile(r"id|no|nr|num|number|code|incomplete|inc|sub|whole|main|f")
+_FILLERS = re.compile(r"id|no|nr|num|number|code|incomplete|inc|sub|whole|main|f|номер")
 
 
 def parse(code: str) -> ast.expr | None:
@@ -175,8 +177,9 @@ def names_a_coding(code: str) -> bool:
 
 def _words(name: str) -> list[str]:
     """In lower case and without accents or fillers; a final s is dropped."""
-    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower())
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", bare))
+    words = re.findall(r"[^\W\d_]+", spaced.lower())
     return [word.removesuffix("s") for word in words if not _FILLERS.fullmatch(word)]
 
 

@@ -78,7 +78,8 @@ class Variables:
         try:
             expression = Expression(code, self._frame.columns, self._names)
         except SyntaxError:
-            raise SpecresError(self._absent(code)) from None
+            inside = re.fullmatch(r"C\((.*)\)", code)
+            raise SpecresError(self._absent(inside[1] if inside else code)) from None
         for name in expression.outside:
             if not (
                 name in self._names or hasattr(patsy.builtins, name) or _is_builtin(name, code)

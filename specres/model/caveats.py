@@ -10,13 +10,9 @@ import numpy as np
 from .._errors import listing
 from ..design.layout import Layout
 from ..design.random_terms import split_outside_brackets
-from ..design.spelling import (
-    column_of,
-    is_blocking_name,
-    power_doubt,
-)
+from ..design.spelling import column_of, is_blocking_name, power_doubt
 from .question import Question
-from .roles import interacts, looks_like_codes, measurement_doubts
+from .roles import interacts, looks_like_codes, measurement_doubts, measures_units
 from .units import unit_doubts
 
 Caveats = Iterator[tuple[str, bool]]  # a sentence, and whether it deserves a warning
@@ -59,7 +55,10 @@ def _covariates(question: Question) -> Caveats:
             number = f" ({value.item():.6g})" if value.size == 1 else ""
             yield f"Means are adjusted to the mean of {name}{number}.", False
         many = len(np.unique(covariate.values)) > 2
-        if looks_like_codes(covariate) or (many and is_blocking_name(covariate.column or "")):
+        coded = looks_like_codes(covariate) and not measures_units(
+            question.fitted.layout, covariate
+        )
+        if coded or (many and is_blocking_name(covariate.column or "")):
             text = (
                 f"{name} is numeric, so it was fitted as a slope. If it holds treatment or block "
                 f"codes, write C({name}) and refit."

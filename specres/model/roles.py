@@ -13,7 +13,7 @@ from .._errors import SpecresError, listing, suggestion
 from .._levels import spell_level
 from .._typing import Array
 from ..design.grid import Grid
-from ..design.layout import Covariate, Factor, Layout, occurring_cells
+from ..design.layout import Covariate, Factor, Layout, is_nested, occurring_cells
 from ..design.random_terms import split_outside_brackets
 from ..design.spelling import (
     canonical,
@@ -170,6 +170,8 @@ def _guess_treatment(
             "The model has no factor left to compare. Put the treatment in the formula, as in "
             "y ~ C(trt) + C(block), and not in block= or at=."
         )
+    # A period or a year loses the block's role to a real block.
+    unblocking = unblocking or [factor for factor in free if not is_block_name(factor.column)]
     rules: list[Callable[[Factor], bool]] = [
         lambda factor: True,
         lambda factor: factor.coding is not None and factor in (unblocking or free),
@@ -193,6 +195,12 @@ def looks_like_codes(covariate: Covariate) -> bool:
         return False
     counts = np.unique(covariate.values, return_counts=True)[1]
     return bool(len(counts) > 2 and counts.min() > 1 and counts.min() >= counts.max() / 2)
+
+
+def measures_units(layout: Layout, covariate: Covariate) -> bool:
+    """Whether it was measured once on each level of a random term, such as each whole plot."""
+    values, codes = np.unique(covariate.values[:, 0], return_inverse=True)
+    return any(2 * len(values) > t.size and is_nested(t.codes, codes) for t in layout.random)
 
 
 def measurement_doubts(layout: Layout, roles: Roles) -> Iterator[str]:
@@ -265,8 +273,8 @@ def treatments_with(grid: Grid, roles: Roles) -> list[Factor]:
 def treatment_factors(grid: Grid, block: BlockArgument = None) -> tuple[Factor, ...]:
     """All the factors that an experiment is about, for a table or a report that covers it.
 
-    A doubtful name, such as period or year, counts where it interacts with a treatment and the
-    trial has real blocks that cut across it.
+    A doubtful name, such as period or year, counts where it interacts with a treatment (if no
+    name is plain, with another such) and the trial has real blocks that cut across it.
     """
     named = _named_block(grid.layout, block)
     free = [f for f in grid.layout.factors if f is not named and f.size > 1]
@@ -274,14 +282,12 @@ def treatment_factors(grid: Grid, block: BlockArgument = None) -> tuple[Factor, 
     sure = [factor for factor in grid.layout.all_factors if is_block_name(factor.column)]
     sure += [named] if named else []
     nests = {parent for factor in sure for parent in grid.parents.get(factor, ())}
+    doubtful = [f for f in free if f not in (*plain, *sure, *nests) and not grid.parents[f]]
+    if not (sure or block is False or grid.layout.random):
+        doubtful = []
     return tuple(
         factor
         for factor in free
         if factor in plain
-        or (
-            bool(sure or block is False or grid.layout.random)
-            and factor not in (*sure, *nests)
-            and not grid.parents[factor]
-            and interacts(grid, factor, plain)
-        )
+        or (factor in doubtful and interacts(grid, factor, plain or set(doubtful) - {factor}))
     )

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .._errors import SpecresError
-from ..design.layout import Factor
+from .._errors import SpecresError, in_prose
+from ..design.layout import Factor, Layout
 from ..fitting.base import Fitted
 from .comparison import TermTest
 from .random_advice import random_call
@@ -50,12 +51,20 @@ def whole_table(fitted: Fitted, block: BlockArgument = None) -> WholeTable:
     return WholeTable(
         rows,
         PooledError(RESIDUAL, fitted.scale, fitted.df_resid),
-        tuple(table.notes()),
+        (*table.notes(), *_where_tested(layout)),
         tuple(doubts),
         blocks,
         strata.has_error_terms,
         table.with_controls,
     )
+
+
+def _where_tested(layout: Layout) -> Iterator[str]:
+    for term in layout.terms:
+        slopes = [t for t in layout.terms if t.covariates and set(t.factors) == set(term.factors)]
+        if slopes and not term.covariates:
+            held = dict.fromkeys(each.name for slope in slopes for each in slope.covariates)
+            yield f"{term.name} is tested at the mean of {in_prose(held)}, not at zero."
 
 
 def _tested(

@@ -93,6 +93,9 @@ def test_the_callers_own_names_are_seen():
         ("y ~ factor(trt)", "capital C"),
         ("y + x ~ C(trt)", "compare_traits"),
         ("y / x ~ C(trt)", r"I\(y / x\)"),
+        ("1 / y ~ C(trt)", r"I\(1 / y\)"),
+        ("y * 2 ~ C(trt)", r"I\(y \* 2\)"),
+        ("y ~ C(my trt)", "no column 'my trt'"),
         ("C(trt)", "one response before a ~"),
         ("y ~ C(trt", "cannot be read"),
         ("block ~ C(trt) + C(block)", "both the response and a factor"),
@@ -199,3 +202,21 @@ def test_questions_too_large_are_refused():
 def test_a_model_too_large_is_refused_before_it_is_built():
     with pytest.raises(sr.SpecresError, match=r"too large.* in C\(trt\):C\(block\)"):
         sr.fit_trial("y ~ C(trt) * C(block)", block_trial(3000, 4))
+
+
+@pytest.mark.parametrize("response", ["1 / y", "y * 2", "y - block"])
+def test_the_advised_response_is_right(response):
+    data = block_trial()
+    with pytest.raises(sr.SpecresError) as refusal:
+        sr.fit_trial(f"{response} ~ trt", data)
+    fit = sr.fit_trial(re.search(r"I\([^()]+\)", str(refusal.value))[0] + " ~ trt", data)
+    assert_allclose(fit.resid, ols("z ~ trt", data.assign(z=data.eval(response))).fit().resid)
+
+
+def test_a_factor_with_its_own_slopes_says_where_it_is_tested():
+    data = block_trial(3, 6).assign(x=lambda d: 10 + np.sin(d.index))
+    fit = sr.fit_trial("y ~ C(trt) * x", data)
+    wanted = anova_lm(ols("y ~ C(trt, Sum) * center(x)", data).fit(), typ=3)
+    assert fit.summary().loc["C(trt)", "F"] == pytest.approx(wanted.loc["C(trt, Sum)", "F"])
+    assert fit.notes == ("C(trt) is tested at the mean of x, not at zero.",)
+    assert not sr.fit_trial("y ~ C(trt) + x", data).notes

@@ -1,0 +1,45 @@
+"""Which column is taken for the treatment, and which for the block."""
+
+import numpy as np
+import pytest
+from statsmodels.formula.api import ols
+
+import specres as sr
+from tests.trials import error_df, plots
+
+pytestmark = pytest.mark.filterwarnings("error::specres.SpecresWarning")
+
+
+@pytest.mark.parametrize(
+    "block",
+    ["区组", "重复编号", "ブロック", "반복", "Повторность", "Tekerrür", "Ismétlés", "Επανάληψη"],
+)
+def test_a_block_in_other_languages_gives_the_whole_plot_error(block):
+    data = plots(block=4, a=3, b=2).rename(columns={"block": block})
+    fit = ols(f"y ~ C(a) * C(b) + C({block}) + C({block}):C(a)", data).fit()
+    assert error_df(fit, factor="a") == 6
+
+
+def test_a_word_in_another_script_is_part_of_the_name():
+    data = plots(block=4, a=3).rename(columns={"a": "Сорт_rep"})
+    assert len(sr.PairwiseComparisons(sr.fit_trial("y ~ Сорт_rep + block", data)).groups) == 3
+
+
+def test_a_period_beside_a_real_block_is_the_treatment():
+    fit = sr.fit_trial("y ~ period + block", plots(block=4, period=3))
+    assert sr.PairwiseComparisons(fit).groups.index.name == "period"
+
+
+def test_a_report_covers_a_factorial_of_doubtful_names():
+    data = plots(1, {"block:period": 3}, block=4, period=3, location=2)
+    fit = sr.fit_trial("y ~ period * location + block + (1 | block:period)", data)
+    assert "period (3 levels), location (2 levels)" in str(sr.analyze(fit, n_sim=99))
+
+
+def test_a_measurement_of_whole_plots_is_not_taken_for_codes():
+    data = plots(1, {"block:a": 3}, block=4, a=3, b=3)
+    data = data.assign(stand=np.sin(data.index // 3), code=data.index // 9)
+    split = "y ~ a * b + {} + (1 | block:a)"
+    sr.PairwiseComparisons(sr.fit_trial(split.format("block + stand"), data), factor="b")
+    with pytest.warns(sr.SpecresWarning, match="code is numeric"):
+        sr.PairwiseComparisons(sr.fit_trial(split.format("code"), data), factor="b")
