@@ -94,11 +94,15 @@ def _holds_blocks(grid: Grid, factor: Factor, blocks: Collection[Factor]) -> boo
 
 def has_own_blocks(grid: Grid, site: Factor, roles: Roles) -> bool:
     """A plot or an animal within a factor makes that factor a whole-plot treatment instead."""
+    # Within real blocks that cut across it, a / b is a nested treatment.
+    is_in_blocks = not _holds_blocks(grid, site, roles.blocks) and any(
+        is_block_name(block.column) and block is not site for block in roles.blocks
+    )
     return any(
         site in grid.parents[block]
         and not interacts(grid, block, roles.compared)
         and not is_applied_name(block.column)
-        and (is_experiment_name(site.column) or not is_unit_name(block.column))
+        and (is_experiment_name(site.column) or not (is_in_blocks or is_unit_name(block.column)))
         for block in grid.layout.factors
     )
 

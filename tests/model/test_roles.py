@@ -43,3 +43,8 @@ def test_a_measurement_of_whole_plots_is_not_taken_for_codes():
     sr.PairwiseComparisons(sr.fit_trial(split.format("block + stand"), data), factor="b")
     with pytest.warns(sr.SpecresWarning, match="code is numeric"):
         sr.PairwiseComparisons(sr.fit_trial(split.format("code"), data), factor="b")
+
+
+def test_a_nested_treatment_in_real_blocks_is_no_series_of_sites():
+    data = plots(block=3, w=3, n=3, c=2)
+    assert error_df(ols("y ~ w / n + c + block", data).fit(), factor="c") == 54 - 9 - 1 - 2
