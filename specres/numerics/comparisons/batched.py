@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ..distributions.dunnett import _log_sf, dunnett
+from ..distributions.dunnett import dunnett, log_sf_of_largest
 from ..distributions.dunnett_normal import LargestNormal, LargestSignedNormal
 from ..distributions.tails import studentized_range_isf
 from ..linear.specific import Pairs
@@ -87,7 +87,7 @@ def beat_control(t: Array, cov: Array, df: Array, alpha: float, one_sided: bool)
         near = np.outer(kinds[k], kinds[k]) + np.diag(1 - kinds[k] ** 2)
         largest = (LargestSignedNormal if one_sided else LargestNormal)(near)
         row, _ = where = np.nonzero(undecided & (kind.reshape(-1, 1) == k))
-        p = np.exp(_log_sf(largest, np.log(t[where]), df[where], np.ones(len(row))))
+        p = np.exp(log_sf_of_largest(largest, np.log(t[where]), df[where], np.ones(len(row))))
         own, other = corr[row[:, None], i, j], loadings[row][:, i] * loadings[row][:, j]
         slack = tails * _tail_shift(t[where], df[where], own, other) + _SAMPLING_ERROR * alpha
         reject[where], undecided[where] = p < alpha, np.abs(p - alpha) <= slack

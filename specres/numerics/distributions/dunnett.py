@@ -46,7 +46,9 @@ def dunnett(
     pvalues = np.where(known, size <= 0, np.nan)
     inside = known & np.isfinite(size) & ((size > 0) | one_sided)
     log_t = np.log(np.maximum(np.abs(size[inside]), 1e-300))
-    adjusted = np.exp(_log_sf(largest, log_t, df[inside], np.where(size[inside] < 0, -1, 1)))
+    adjusted = np.exp(
+        log_sf_of_largest(largest, log_t, df[inside], np.where(size[inside] < 0, -1, 1))
+    )
     # The bounds hold in theory; this keeps quadrature error from crossing them.
     single = (1 if one_sided else 2) * special.stdtr(df[inside], -size[inside])
     with np.errstate(divide="ignore"):
@@ -78,7 +80,7 @@ def _check(size: Array, corr: Array, df: Array) -> None:
         )
 
 
-def _log_sf(largest: LargestNormal, log_t: Array, df: Array, sign: Array) -> Array:
+def log_sf_of_largest(largest: LargestNormal, log_t: Array, df: Array, sign: Array) -> Array:
     """Average the normal tail at sign * t * s over the distribution of u = log s."""
 
     def log_integrand(u: Array, rows: Array) -> Array:
@@ -97,7 +99,7 @@ def _log_sf(largest: LargestNormal, log_t: Array, df: Array, sign: Array) -> Arr
 def _log_critical(largest: LargestNormal, alpha: float, df: Array) -> Array:
     def surprise(log_t: Array, rows: Array) -> Array:
         each_df = np.repeat(df[rows], log_t.shape[1])
-        log_sf = _log_sf(largest, log_t.ravel(), each_df, np.ones(log_t.size))
+        log_sf = log_sf_of_largest(largest, log_t.ravel(), each_df, np.ones(log_t.size))
         return np.arcsinh(-log_sf).reshape(log_t.shape)
 
     target = np.full(df.size, np.arcsinh(-np.log(alpha)))
