@@ -114,6 +114,8 @@ class TransformationAdvice(Result):
             notes.append("These data give no test of whether the variances are equal.")
         if self._kind == "regular" and self._unequal[self._choice]:
             notes.append("The variances still differ once transformed: use specific residues too.")
+        if self._kind == "regular" and self._slope.pvalue > self._alpha:
+            notes.append("The slope is not significant, so this advice rests mostly on Box-Cox.")
         if self._choice == "reciprocal":
             notes.append("The reciprocal reverses the order of the means.")
         if self._slope.slope < 0 and self._slope.pvalue <= self._alpha:

@@ -183,3 +183,16 @@ def test_the_suggested_formula_keeps_the_users_spelling(engine):
     data = scaled_trial(np.exp, 0, 4, 0.2).rename(columns={"y": "my y"})
     advice = sr.suggest_transformation(ols(f"{name} ~ C(trt)", data).fit(), n_sim=99)
     assert_allclose(ols(advice.formula, data).fit().model.endog, np.log(data["my y"]))
+
+
+def test_advice_that_rests_on_box_cox_alone_says_so():
+    said = set()
+    for seed in range(12):
+        data = block_trial(4, 6, seed).assign(y=lambda d: np.exp(d["y"] / 2))
+        advice = sr.suggest_transformation(ols("y ~ C(trt)", data).fit(), n_sim=99)
+        logs = np.log(data.groupby("trt")["y"].agg(["mean", "var"]))
+        is_weak = stats.linregress(logs["mean"], logs["var"]).pvalue > 0.05
+        if advice.heteroscedasticity == "regular":
+            assert any("mostly on Box-Cox" in note for note in advice.notes) == is_weak
+            said.add(is_weak)
+    assert said == {True, False}

@@ -79,8 +79,8 @@ def _regular(pvalues: Mapping[str, float], unequal: bool, formula: str) -> str:
         verdict = "agree" if unequal else "ignore the means, and have too little power to show it"
         tests = f" The tests of equal variances {verdict} {_evidence(pvalues)}."
     return (
-        f"The variance rises with the mean.{tests} This report is on the scale you fitted; "
-        f"consider refitting as {formula}"
+        f"The variance {'' if unequal else 'probably '}rises with the mean.{tests} This report is "
+        f"on the scale you fitted; consider refitting as {formula}"
     )
 
 
