@@ -42,20 +42,23 @@ class MixedFit(Fitted):
         self._solve(self.model.coordinates, self.model.residuals)
 
     def refitted(self, y: Array) -> MixedFit:
-        """For simulations: only the variances and `estimates` are those of the new response."""
+        """For simulations: only the variances and `estimates` are those of the new response.
+
+        REML has one start here: more would take many times as long, and seldom end elsewhere.
+        """
         fit, solver = copy.copy(self), self.model.solver
         coordinates = solver.coordinates(y)
-        fit._solve(coordinates, y - solver.fitted(coordinates))
+        fit._solve(coordinates, y - solver.fitted(coordinates), restart=False)
         return fit
 
-    def _solve(self, coordinates: Array, residuals: Array) -> None:
+    def _solve(self, coordinates: Array, residuals: Array, restart: bool = True) -> None:
         design, self._tests = self._design, dict[Term, JointTest]()
         self._least_squares = self.model.solver.effects(coordinates)
         self._unit = float(np.sqrt(residuals @ residuals / self.model.df_resid))
         self._y = residuals / self._unit
         try:
             with progress_bar(None, "REML steps") as bar:
-                self._reml = reml = fit_reml(design, self._y, bar.update)
+                self._reml = reml = fit_reml(design, self._y, bar.update, restart)
         except RemlFailure as failure:
             raise refusal(failure, self.layout, self._names) from None
         theta, units = reml.system.theta, self._unit**2

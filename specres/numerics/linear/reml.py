@@ -41,11 +41,13 @@ class Reml:
     at_zero: Array  # which components ended on their bound
 
 
-def fit_reml(design: MixedDesign, y: Array, on_step: Callable[[], object] = int) -> Reml:
+def fit_reml(
+    design: MixedDesign, y: Array, on_step: Callable[[], object] = int, restart: bool = True
+) -> Reml:
     """`y` should have a variance near 1 about the fixed terms."""
     start = np.full(design.n_components, 1 / (design.n_random + 1))
     found = _climb(design, y, start, on_step)
-    if design.n <= min(_FEW_PLOTS_EACH * design.n_components, _FEW_PLOTS):
+    if restart and design.n <= min(_FEW_PLOTS_EACH * design.n_components, _FEW_PLOTS):
         for other_start in _other_starts(design, start):
             with contextlib.suppress(RemlFailure):
                 other = _climb(design, y, other_start, on_step, check=False)
