@@ -48,7 +48,7 @@ class Roles:
 
     @property
     def slice_title(self) -> str:
-        return ", ".join(f"{name} = {spell_level(value)}" for name, value in self.at.items())
+        return spell_slice(self.at)
 
     def in_slice(self, n: int) -> Array:
         """Which of the n plots have the held levels."""
@@ -56,6 +56,10 @@ class Roles:
         for factor, code in self.held.items():
             inside &= factor.codes == code
         return inside
+
+
+def spell_slice(at: AtArgument) -> str:
+    return ", ".join(f"{name} = {spell_level(value)}" for name, value in (at or {}).items())
 
 
 def assign_roles(

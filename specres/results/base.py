@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._levels import spell_level
 from ..display.view import View, spell_df
 from ..fitting.base import Fitted
 from ..model.comparison import Comparison, TermTest
-from ..model.roles import AtArgument
 from ..model.strata import PooledError
 from ..numerics.comparisons.multiplicity import f_sf
 from .shown import Shown
@@ -101,10 +99,6 @@ def without_term_notes(notes: Iterable[str]) -> list[str]:
         " the residual, as in anova_lm",
     )
     return [note for note in notes if not any(part in note for part in parts)]
-
-
-def slice_title(at: AtArgument) -> str:
-    return ", ".join(f"{name} = {spell_level(value)}" for name, value in (at or {}).items())
 
 
 def pooled_facts(comparison: Comparison) -> tuple[tuple[str, str], ...]:

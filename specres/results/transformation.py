@@ -16,9 +16,9 @@ from ..design.layout import Layout
 from ..design.spelling import column_of
 from ..display.view import Table, View, spell_pvalue
 from ..model.checks import Checks
-from ..model.roles import AtArgument, BlockArgument, FactorArgument
+from ..model.roles import AtArgument, BlockArgument, FactorArgument, spell_slice
 from ..numerics.checks.box_cox import BoxCox, mean_variance_slope
-from .base import Result, slice_title
+from .base import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -247,7 +247,7 @@ def suggest_transformation(
     """
     alpha = check_alpha(alpha)
     checks = Checks.of(fit, n_sim, rng, roles=(factor, block, at), alpha=alpha)
-    return TransformationAdvice(checks, alpha, slice_title(at))
+    return TransformationAdvice(checks, alpha, spell_slice(at))
 
 
 def _shift(y: Array) -> float:

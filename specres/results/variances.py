@@ -16,10 +16,10 @@ from ..display.order import level_order
 from ..display.view import Table, View
 from ..distributions import hartley_sf
 from ..model.checks import Checks
-from ..model.roles import AtArgument, BlockArgument, FactorArgument
+from ..model.roles import AtArgument, BlockArgument, FactorArgument, spell_slice
 from ..numerics.checks.variances import VarianceStatistics
 from ..numerics.comparisons.multiplicity import f_sf
-from .base import CHECK_COLUMNS, slice_title
+from .base import CHECK_COLUMNS
 from .noted_table import NotedTable
 
 if TYPE_CHECKING:
@@ -114,7 +114,7 @@ def variance_tests(
     outcome = checks.draws.test(statistics, observed)
     table = _table(statistics, observed, outcome.pvalues, notes)
     by_level = pd.DataFrame({"nobs": statistics.counts, "variance": variances}, levels.index())
-    title = slice_title(at)
+    title = spell_slice(at)
     facts = (
         ("Residuals", f"of {model.layout.response_title}, by {levels.title}"),
         *[("At", title)] * bool(title),

@@ -19,7 +19,7 @@ from ...display.view import Table, View
 from ...fitting.base import Fitted
 from ...model.checks import Checks
 from ...model.comparison import TermTest
-from ...model.roles import AtArgument
+from ...model.roles import AtArgument, spell_slice
 from ...model.strata import RESIDUAL, PooledError
 from ...model.trial import Trial
 from ...model.whole_table import WholeTable
@@ -27,7 +27,7 @@ from ...numerics.comparisons.multiplicity import f_sf
 from ...numerics.comparisons.partitions import GROUPING_METHODS
 from ..absolute_residuals import AbsoluteResidualANOVA
 from ..back_transform import beside_letters
-from ..base import Anova, pooled_facts, slice_title, variance_table
+from ..base import Anova, pooled_facts, variance_table
 from ..dose_response import DoseResponse
 from ..homogeneous_groups import HomogeneousGroups
 from ..method_table import check_method_sizes, method_table
@@ -108,7 +108,7 @@ def design_of_experiment(
         "Treatments": sized(factors),
         "Block": sized(table.blocks) or ("" if layout.random else "none"),
         "Random": ", ".join(term.name for term in layout.random),
-        "At": slice_title(at),
+        "At": spell_slice(at),
     }
     notes = (*layout.notes, *fitted.notes, *table.notes, *fitted.warnings, *table.doubts)
     return _design(fitted, [fact for fact in facts.items() if fact[1]], "", notes)
