@@ -179,3 +179,10 @@ def test_a_family_with_incomplete_blocks_does_not_depend_on_its_order():
     table = sr.SpecificResidueANOVA(fit, pairs, at={"sub": "s1"}, families=families).summary()
     assert_allclose(table.loc["one"], table.loc["other"])
     assert_allclose(table.loc["one", "df_denom"], 2 * table.loc["one", "df_num"])
+
+
+def test_clustered_df_do_not_depend_on_how_many_contrasts_go_at_once(monkeypatch):
+    fit = block_fit(7, 4, missing=[0, 9])
+    wanted = sr.SpecificResidueANOVA(fit, Helmert).summary_frame()
+    monkeypatch.setattr("specres.numerics.linear.least_squares.CHUNK_CELLS", 4 * 26)
+    assert_allclose(sr.SpecificResidueANOVA(fit, Helmert).summary_frame(), wanted)

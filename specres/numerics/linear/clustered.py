@@ -29,7 +29,8 @@ class ClusteredVariance(Estimator):
         self._edges = np.concatenate([[0], np.cumsum(np.bincount(cluster))])
         self._own, self._shared = own[self._order], shared[self._order]
         self.starts, self.n_units = np.zeros(1, dtype=int), len(self._edges) - 1
-        self._exact = loadings.T @ loadings
+        # In the model's basis, a loading has the same length and far fewer entries.
+        self._coordinates = np.vstack([own.T @ loadings, shared.T @ loadings])
         self._adjusted = loadings[self._order]
         for rows in map(self._plots, range(self.n_units)):
             self._adjusted[rows] = _adjust(
@@ -54,14 +55,17 @@ class ClusteredVariance(Estimator):
         return np.where(np.isnan(df), np.nan, variance), df + np.zeros_like(variance)
 
     def group_df(self, weights: Weights) -> Array:
-        return self._bell_mccaffrey(weights, jointly=False)[None]
+        # Contrasts go a few at a time: fresh memory for plots x contrasts costs more than the sums.
+        parts = chunks(weights.shape[1], 2 * len(self._order))
+        few = [weights] if isinstance(weights, Pairs) else (weights[:, part] for part in parts)
+        return np.concatenate([self._bell_mccaffrey(each, jointly=False) for each in few])[None]
 
     def subspace_df(self, orthonormal: Array) -> Array:
         return self._bell_mccaffrey(orthonormal, jointly=True)[0]
 
     def _bell_mccaffrey(self, weights: Weights, jointly: bool) -> Array:
         """`jointly` adds up the contrasts' G first, so that every basis of a subspace agrees."""
-        size = len(self._exact)
+        size = self._adjusted.shape[1]
         if isinstance(weights, Pairs) and weights.shape[1] <= max(size, 500):
             weights = np.eye(size) @ weights
         # Many pairs are read off products of levels x levels, one for every two blocks.
@@ -94,10 +98,8 @@ class ClusteredVariance(Estimator):
             across = summing[block + 1 :, later] @ reach
             across = across.sum(axis=1, keepdims=True) if jointly else across
             square += 2 * (across**2).sum(axis=0)
-        if pairwise:
-            exact = _of_pairs(self._exact, weights)
-        else:
-            exact = products(weights, self._exact @ weights)
+        coordinates = self._coordinates if pairwise else self._coordinates @ weights
+        exact = products(coordinates, coordinates)
         # The trace falls short of the true variance when part of it leaves no residual.
         return np.where(trace < (1 - 1e-7) * exact, np.nan, ratio(trace**2, square))
 
