@@ -97,7 +97,8 @@ class MixedFit(Fitted):
         if len(groups) > 1 and any(2 * each.variance**2 < 4 * each.std_err**2 for each in groups):
             self.notes += (
                 "Some residual variances rest on under 4 df, so tests of several means at once "
-                "have little power. Fewer, larger groups in variance_by= would have more.",
+                "have little power, and can be off their level. Fewer, larger groups in "
+                "variance_by= would do better.",
             )
         most = most_estimates(len(self.components))
         self.notes += tuple(

@@ -327,3 +327,9 @@ def test_mixedlm_disagreements_and_slopes():
     for options in ({"re_formula": "x"}, {"vc_formula": {"x": "0 + x"}}):
         with pytest.raises(sr.SpecresError, match="random slope, x"):
             sr.fit_trial(smf.mixedlm("y ~ C(a)", data, groups="block", **options).fit())
+
+
+@pytest.mark.parametrize(("replicates", "is_noted"), [(4, True), (6, False)])
+def test_variances_on_few_df_get_a_note(replicates, is_noted):
+    fit = sr.fit_trial("y ~ trt", plots(trt=3, k=replicates), variance_by="trt")
+    assert any("under 4 df" in note for note in fit.notes) == is_noted
