@@ -10,7 +10,10 @@ from designs import lattice, show, square
 import specres as sr
 
 TRIALS = 4000
-UNEQUAL = np.array([1, 1, 2, 5, 5])
+
+
+def with_sd(plots, sd):
+    return plots.assign(sd=np.array(sd)[plots["trt"]])
 
 
 def crossed(**levels):
@@ -51,17 +54,31 @@ CASES = {
         "y ~ C(trt) + C(rep) + (1 | block)",
         {"never in a block": (0, 7)},
     ),
-    "Latin square, a variance a treatment": (LATIN, "trt", ROWS_AND_COLUMNS, None, None),
-    "Latin square, two groups": (LATIN, "kind", ROWS_AND_COLUMNS, None, None),
 }
+# With unequal variances: the plots; variance_by; the formula.
+UNEQUAL = {
+    "4 blocks, a variance a treatment": (
+        with_sd(crossed(block=range(4), trt=range(8)), [1, 1, 2, 2, 2, 2, 5, 5]),
+        "trt",
+        "y ~ C(trt) + C(block)",
+    ),
+    "Latin square, a variance a treatment": (
+        with_sd(LATIN, [1, 1, 2, 5, 5]),
+        "trt",
+        ROWS_AND_COLUMNS,
+    ),
+    "Latin square, two groups": (with_sd(LATIN, [1, 1, 1, 5, 5]), "kind", ROWS_AND_COLUMNS),
+}
+CASES |= {name: (*case, None, None) for name, case in UNEQUAL.items()}
 
 
 def rates(name):
     warnings.simplefilter("ignore", sr.SpecresWarning)
     plots, shared, fixed, random, pairs = CASES[name]
-    by, pairs = (None, pairs) if random else (shared, {"noisy": (3, 4), "quiet": (0, 1)})
+    last = plots["trt"].max()
+    by, pairs = (None, pairs) if random else (shared, {"noisy": (last - 1, last), "quiet": (0, 1)})
     weights = {pair: {one: 1, other: -1} for pair, (one, other) in pairs.items()}
-    sd = {"trt": UNEQUAL, "kind": np.array([1, 1, 1, 5, 5])}.get(by, np.ones(25))[plots["trt"]]
+    sd = plots.get("sd", 1)
     cell = plots.groupby(shared).ngroup().to_numpy()
     rng, hits, refused = np.random.default_rng(0), [], 0
     for _ in range(TRIALS):
