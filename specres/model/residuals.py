@@ -89,7 +89,8 @@ def grouping_by(model: Solution, factors: tuple[Factor, ...]) -> Grouping:
         if parent not in factors and not any((child, parent) in grid.implied for child in factors)
     ]
     of_plot, cells = occurring_cells([*outer, *factors], model.n)
-    return Grouping(Levels(cell_labels(cells), [factor.column for factor in cells]), of_plot)
+    names, ordered = [factor.column for factor in cells], any(factor.ordered for factor in cells)
+    return Grouping(Levels(cell_labels(cells), names, ordered), of_plot)
 
 
 def variance_grouping(
@@ -113,7 +114,11 @@ def variance_grouping(
         )
     note = f"Left out, as they have only one plot and so no variance: {listing(lone)}."
     return Grouping(
-        Levels([labels[i] for i in np.flatnonzero(has_variance)], every.levels.names),
+        Levels(
+            [labels[i] for i in np.flatnonzero(has_variance)],
+            every.levels.names,
+            every.levels.ordered,
+        ),
         np.where(
             used & has_variance[every.of_plot], np.cumsum(has_variance)[every.of_plot] - 1, -1
         ),

@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import special
 
 from .._errors import check_choice, listing
-from .._levels import Levels
 from .._rng import DEFAULT_SEED, Seed
 from .._typing import Array
 from ..display.order import level_order
@@ -124,7 +123,6 @@ def variance_tests(
     largest_first = by_level.sort_values("variance", ascending=False)
     shown = Table("Sample variance of each level's residuals", largest_first, ".variances")
     used = grouping.of_plot >= 0
-    is_ordered = any(f.ordered and f.column in levels.names for f in model.layout.factors)
     return VarianceTable._build(
         table,
         View("Equal variances", facts, (shown,), tuple(notes)),
@@ -133,7 +131,7 @@ def variance_tests(
         residuals=model.residuals[used],
         response=model.layout.response_title,
         title=title,
-        order=level_order(Levels(levels.labels, levels.names, is_ordered)),
+        order=level_order(levels),
     )
 
 
