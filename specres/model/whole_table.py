@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .._errors import SpecresError, in_prose
-from ..design.layout import Factor, Layout
+from ..design.layout import Covariate, Factor, Layout
 from ..fitting.base import Fitted
 from .comparison import TermTest
 from .random_advice import random_call
@@ -62,9 +62,13 @@ def whole_table(fitted: Fitted, block: BlockArgument = None) -> WholeTable:
 def _where_tested(layout: Layout) -> Iterator[str]:
     for term in layout.terms:
         slopes = [t for t in layout.terms if t.covariates and set(t.factors) == set(term.factors)]
-        if slopes and not term.covariates:
-            held = dict.fromkeys(each.name for slope in slopes for each in slope.covariates)
+        held = dict.fromkeys(c.name for t in slopes for c in t.covariates if not _is_centred(c))
+        if held and not term.covariates:
             yield f"{term.name} is tested at the mean of {in_prose(held)}, not at zero."
+
+
+def _is_centred(covariate: Covariate) -> bool:
+    return bool((abs(covariate.values.mean(axis=0)) <= 1e-9 * covariate.values.std(axis=0)).all())
 
 
 def _tested(

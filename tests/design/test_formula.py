@@ -220,3 +220,4 @@ def test_a_factor_with_its_own_slopes_says_where_it_is_tested():
     assert fit.summary().loc["C(trt)", "F"] == pytest.approx(wanted.loc["C(trt, Sum)", "F"])
     assert fit.notes == ("C(trt) is tested at the mean of x, not at zero.",)
     assert not sr.fit_trial("y ~ C(trt) + x", data).notes
+    assert not sr.fit_trial("y ~ C(trt) * center(x)", data).notes
