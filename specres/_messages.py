@@ -72,6 +72,7 @@ class InPython(_Joinable):
 
 POOLED, SPECIFIC = Argument("error", "pooled"), Argument("error", "specific")
 NO_BLOCK, MIN_WITHIN = Argument("block", False), Argument("method", "min-within")
+CAVEAT = "caveat"  # the code of a note that even the shortest form of a result must keep
 UNKNOWN_NAME = "unknown-name"  # the code of a column or function that a formula names in vain
 
 
@@ -103,9 +104,14 @@ class Message(_Joinable, str):
         return message
 
 
+def coded(code: str, text: str | _Joinable) -> Message:
+    """Return a finished text as a message of this kind."""
+    return Message(code, "{text}", text=text)
+
+
 def as_message(text: str) -> Message:
     """Return a Message as it is, and plain text as a Message without a code."""
-    return text if isinstance(text, Message) else Message("", "{text}", text=text)
+    return text if isinstance(text, Message) else coded("", text)
 
 
 def as_warning(text: str) -> Message:
@@ -130,6 +136,11 @@ def joined(*parts: str | _Joinable, joint: str = " ") -> Message:
 def without(notes: Iterable[str], *codes: str) -> list[str]:
     """Return the notes that have none of these codes."""
     return [note for note in notes if not (isinstance(note, Message) and note.code in codes)]
+
+
+def only(notes: Iterable[str], code: str) -> list[Message]:
+    """Return the notes that have this code."""
+    return [note for note in notes if isinstance(note, Message) and note.code == code]
 
 
 def refits(text: Any) -> Iterator[Refit]:

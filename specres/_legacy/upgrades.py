@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._levels import Levels
-from .._messages import Message
+from .._messages import coded
 from ..display.letters import shorten_letters
 from ..fitting import base
 from ..fitting.estimates import BETWEEN, WITHIN, Facts, split_tests
@@ -88,11 +88,10 @@ def _upgrades(kind: type[Any], marker: str, **defaults: Any) -> Callable[[Upgrad
 
 
 def _coded(notes: Iterable[str]) -> tuple[str, ...]:
-    def coded(note: str) -> str:
-        codes = [code for start, code in _CODES.items() if note.startswith(start)]
-        return Message(codes[0], "{text}", text=note) if codes else note
+    def code_of(note: str) -> str:
+        return next((code for start, code in _CODES.items() if note.startswith(start)), "")
 
-    return tuple(map(coded, notes))
+    return tuple(coded(code_of(note), note) for note in notes)
 
 
 def _part_facts(facts: Facts) -> dict[str, Facts]:

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._doses import are_doses
 from .._errors import SpecresError, listing
+from .._levels import Levels
 from .._messages import Argument
 from .._typing import Array
 from ..numerics.linear.least_squares import distinct
@@ -175,6 +177,20 @@ class Layout(_StoredWithoutCache):
         is_stated = any(t.size == unit.size and is_nested(t.codes, unit.codes) for t in terms)
         return terms if is_stated else (*terms, unit)
 
+    def is_time(self, factor: Factor) -> bool:
+        """Return whether the errors are correlated over this factor, as over time."""
+        term = self.correlation
+        return bool(term and term.time and term.has_axis(factor))
+
+    def is_dose(self, factor: Factor) -> bool:
+        """Return whether a curve may be fitted to this factor unasked."""
+        return are_doses(factor.levels, factor.column) and not self.is_time(factor)
+
+    def name_of(self, factor: Factor) -> str:
+        """Return the factor's column, or its spelling in the formula if that gives several."""
+        is_alone = [each.column for each in self.factors].count(factor.column) == 1
+        return factor.column if is_alone else factor.name
+
     @property
     def observed_mean(self) -> float:
         """The mean of all plots, by their weights, and per trial or unit of exposure."""
@@ -317,3 +333,19 @@ def cell_labels(cells: dict[Factor, Array]) -> tuple[Hashable, ...]:
     """Return the cells' labels: one factor's own, or tuples for several factors."""
     columns = [[factor.levels[code] for code in codes] for factor, codes in cells.items()]
     return tuple(columns[0]) if len(columns) == 1 else tuple(zip(*columns, strict=True))
+
+
+def cell_levels(cells: dict[Factor, Array]) -> Levels:
+    """Return the cells as levels. One factor keeps its order, if the user gave it one."""
+    is_ordered = all(factor.ordered for factor in cells) and len(cells) == 1
+    return Levels(cell_labels(cells), [factor.column for factor in cells], is_ordered)
+
+
+def levels_of(factor: Factor) -> Levels:
+    """Return all the factor's levels that have plots."""
+    return Levels(factor.levels, [factor.column], factor.ordered)
+
+
+def title_of(factors: Iterable[Factor], joint: str = " x ") -> str:
+    """Return the factors' columns as one name, such as "water x dose"."""
+    return joint.join(factor.column for factor in factors)

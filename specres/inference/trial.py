@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._errors import SpecresError, warn
-from .._messages import NO_BLOCK, SPECIFIC, Argument, InPython, Message, as_warning
+from .._messages import CAVEAT, NO_BLOCK, SPECIFIC, Argument, InPython, Message, as_warning
 from .._typing import Array
 from ..design.layout import Factor, Term
 from ..fitting.base import Fit
@@ -103,7 +103,7 @@ class Trial(Comparison):
         means, level = self.values.link_means, self.targets.plot_level
         if means and np.any(self.fitted.bound * (level >= 0) * (means.bound[level] == 0)):
             yield Message(
-                "caveat",
+                CAVEAT,
                 "Some means of {title} average over a cell that is all or none. On the scale of "
                 "the link, it is taken to have half an event. Slices need no such guess.",
                 title=self.levels.title,

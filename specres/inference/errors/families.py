@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._messages import as_warning
+from ..._messages import Message, as_warning
 from ..._typing import Array
 from ...fitting.estimates import Values
 from ...fitting.f_test import FTest, MeanSquare
@@ -35,6 +35,10 @@ _MEANINGS = {
     SATTERTHWAITE: "F referred to df_num and df_denom, an approximation",
     WELCH: "Welch's ANOVA, which weights each mean by its own precision",
 }
+_FEW_BLOCKS = (
+    "With plots missing from so few blocks, the joint specific test of {test} can reject twice as "
+    "often as alpha. Halve alpha for it; single contrasts are not affected."
+)
 _SAMPLED = 32  # a larger family takes its df from this many random contrasts
 _INCOMPLETE = 0.25  # past this share of empty cells, rotation is the more liberal of the two tests
 
@@ -170,12 +174,7 @@ class FamilyTests:
         thin = min(rows, seen[used].min()) <= 2
         notes = []
         if clustered and rows <= 3 and empty > (0.025 if thin else 0.15):
-            doubt = (
-                f"With plots missing from so few blocks, the joint specific test of {name} can "
-                "reject twice as often as alpha. Halve alpha for it; single contrasts are not "
-                "affected."
-            )
-            notes.append(as_warning(doubt))
+            notes.append(as_warning(Message("few-blocks", _FEW_BLOCKS, test=name)))
         none = np.full_like(pvalue, np.nan)
         test = replace(plain, pvalue=pvalue[()], df_num=none, df_denom=none, notes=tuple(notes))
         return _labelled(test, EXACT if exact else ROTATION)

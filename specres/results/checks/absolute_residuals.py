@@ -143,7 +143,7 @@ class AbsoluteResidualANOVA(Result):
         if check_alpha(alpha) < self._least_pvalue:
             warn(
                 f"No level can be discrepant at alpha = {alpha:g}: on data this large the least "
-                f"p-value is {self._least_pvalue:.2g}.."
+                f"p-value is {self._least_pvalue:.2g}."
                 + InPython(f" Pass n_sim={round(2 / alpha)}.")
             )
         return table.assign(discrepant=table["pvalue"] <= alpha)

@@ -14,7 +14,7 @@ import pandas as pd
 from ..._doses import spell_doses
 from ..._errors import SpecresError, issued
 from ..._levels import Levels
-from ..._messages import Argument, InPython, Message, joined
+from ..._messages import Argument, InPython, Message, coded, joined
 from ..._typing import Array
 from ...design.names import is_treatment_name
 from ...display.view import p_is
@@ -262,7 +262,7 @@ class CurveFit(ABC):
                 "The curve, its equation" + InPython(", predict()") + " and the optimum's response "
                 f"are on the scale of {scale.transformed}, not of {scale.original}."
             )
-            yield Message("curve-scale", "{note}", note=joined(note, curve.original_optimum))
+            yield coded("curve-scale", joined(note, curve.original_optimum))
         if curve.log_advice:
             yield curve.log_advice
         for term, p in significant_interactions(asked, self._alpha).items():

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._errors import SpecresError, issued, listing, warn
 from ..._levels import Levels
-from ..._messages import MIN_WITHIN, Message
+from ..._messages import CAVEAT, MIN_WITHIN, Message, coded
 from ..._typing import Array
 from ...display.view import p_is
 from ...fitting.estimates import Values
@@ -99,7 +99,7 @@ def partition(
         labels = find_groups(name, *options)(values.centred, judge)
     groups = _in_order(labels, values)
     count = int(groups.max()) + 1
-    notes = [_CAVEATS[name], *issued(overall.notes)]
+    notes = [coded(CAVEAT, _CAVEATS[name]), *issued(overall.notes)]
     if name != GIVEN and count > 1 and overall.pvalue >= method.alpha:
         notes.append(warn(_by_chance(name, overall, count)))
     if name != GIVEN and tree is None and not values.fits.independent:

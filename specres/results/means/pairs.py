@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._errors import SpecresError, listing
 from ..._levels import Levels, spell_level
-from ..._messages import Argument
+from ..._messages import CAVEAT, Argument, coded
 from ..._typing import Array
 from ...display.letters import shorten_letters
 from ...fitting.estimates import Estimates, Facts
@@ -199,7 +199,7 @@ def pair_notes(
     """Return the notes on the error, and on the method as applied to `size` levels."""
     notes = [*estimates.notes, *estimates.mean_notes]
     if method.name in _CAVEATS:
-        notes.append(_CAVEATS[method.name])
+        notes.append(coded(CAVEAT, _CAVEATS[method.name]))
     if method.is_one_sided:
         notes.append(
             f"One-sided: it asks only whether a level {CLAIMS[method.alternative]} the control. "

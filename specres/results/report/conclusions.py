@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ..._messages import Argument
+from ..._messages import Argument, joined
 from ...design.layout import Factor, Term
 from ...design.response import spell_response
 from ...display.view import p_is
@@ -43,3 +43,8 @@ def overall_sentence(title: str, p: float, alpha: float, specific_p: float = np.
         f"The {name} does not show that the means of {title} differ ({p_is(p)}), "
         "which does not show that they are equal."
     )
+
+
+def not_compared(title: str, reason: str) -> str:
+    """Return the sentence on means that were refused."""
+    return joined(f"The means of {title} could not be compared.", reason)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import SpecresError, in_prose, warn
+from ..._errors import in_prose, warn
 from ..._levels import spell_level
 from ..._messages import Argument, is_warning, joined, merged, without
-from ...design.layout import Factor
+from ...design.layout import Factor, title_of
 from ...display.document import Part
 from ...display.view import View
 from ...inference.trial import Trial
@@ -22,6 +22,7 @@ from ..doses.curve import LACK_OF_FIT, MODELS, PLATEAU, POLYNOMIAL, DoseCurve, m
 from ..doses.curve_fit import CurveFit
 from ..doses.drawing import plot_dose_curves
 from ..doses.table import MOST_CURVES, curves_table
+from ..slices.interaction import doses_by_slice
 from . import sections
 from .contents import Contents, Curves
 from .options import Options
@@ -62,23 +63,16 @@ def _add_section(
 def add_curves(
     contents: Contents, dose: Factor, by: Sequence[Factor], block: BlockArgument, options: Options
 ) -> None:
-    slices = list(itertools.product(*(factor.levels for factor in by)))
-    if len(slices) > MOST_CURVES:
-        reason = f"{dose.column} has {len(slices)} slices, too many to draw a curve for each. "
+    if (count := math.prod(factor.size for factor in by)) > MOST_CURVES:
+        reason = f"{dose.column} has {count} slices, too many to draw a curve for each. "
         contents.caution([reason + "Choose one with " + Argument("at") + "."])
         return
     fits = {}
-    for levels in slices:
-        at = {factor.column: level for factor, level in zip(by, levels, strict=True)}
-        try:
-            trial = Trial(contents.fitted, dose.name, block, {**(contents.at or {}), **at})
-        except SpecresError:  # a slice with one dose, such as a control's
-            continue
+    for where, trial in doses_by_slice(contents.fitted, dose, by, block, contents.at):
         if found := _add_section(contents, trial, options):
-            fits[spell_level(levels)] = found
+            fits[spell_level(tuple(where.values()))] = found
     if fits:
-        title = ", ".join(f.column for f in by)
-        contents.curves.append(Curves(dose.column, title, fits, options.price_ratio))
+        contents.curves.append(Curves(dose.column, title_of(by, ", "), fits, options.price_ratio))
 
 
 def warn_without_curves(contents: Contents, options: Options) -> None:

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ..._doses import are_doses
 from ..._errors import SpecresError, in_prose, message_of, warn
 from ..._messages import Argument
-from ...design.layout import Factor
+from ...design.layout import Factor, title_of
 from ...display.view import p_is
 from ...fitting.base import Fit
 from ...inference.checks.statistics import Checks
@@ -18,20 +17,16 @@ from ...inference.effects import Crossed, Effects, Factors, choose_effects
 from ...inference.interactions import is_unit
 from ...inference.trial import Trial
 from ...structure.roles import AtArgument, BlockArgument, treatment_factors
+from ..slices.interaction import Slicing, slicings
 from ..slices.simple_effects import SimpleEffects
 from ..slices.sliced import Sliced
-from ..slices.slicing import Crossing
 from . import methods, sections
-from .conclusions import slope_sentences, within
+from .conclusions import not_compared, slope_sentences, within
 from .contents import Contents, SlicedEffect
 from .curves import add_curve, add_curves
 from .main_effect import add_main_effect
 from .options import Options
 from .winners import best_cell
-
-
-def _title(factors: Sequence[Factor], joint: str = " x ") -> str:
-    return joint.join(factor.column for factor in factors)
 
 
 class Experiment:
@@ -66,28 +61,25 @@ class Experiment:
         self._say_what_is_sliced(effects)
         if table.with_controls:
             self.contents.conclusions.append(
-                f"{_title(table.with_controls)} has additional controls, so its cells are "
+                f"{title_of(table.with_controls)} has additional controls, so its cells are "
                 "compared; the analysis of variance has each effect within the factorial."
             )
             self._add_means(table.with_controls)
         for crossed in effects.sliced:
             self._add_slices(crossed)
         # The course over time is shown even where the treatments do not interact with it.
-        courses = [
-            each.factors
-            for each in effects.not_sliced
-            if any(map(self._is_time, each.factors)) and len(each.factors) == 2
-        ]
+        is_time, pairs = fitted.layout.is_time, (each.factors for each in effects.not_sliced)
+        courses = [pair for pair in pairs if len(pair) == 2 and any(map(is_time, pair))]
         for factor in effects.main:
-            if not (courses and self._is_time(factor)):
+            if not (courses and is_time(factor)):
                 self._add_means((factor,))
         for pair in courses:
-            if slices := self._add_slices_of(min(pair, key=self._is_time), pair):
+            if slices := self._add_slicing(next(self._slicings(pair))):
                 self.contents.courses.append(slices)
                 self.contents.steps.append("Treatments were also compared at each time.")
         self.contents.caution(slope_sentences(factors, effects.significant))
         self.contents.caution(
-            f"{unit.column} is nested in {_title(fitted.grid.closure([unit])[:-1], ' and ')}, so "
+            f"{unit.column} is nested in {title_of(fitted.grid.closure([unit])[:-1], ' and ')}, so "
             "it was taken for a unit, such as a pot. If it is a treatment, cross it in the formula "
             "or pass " + Argument("factor", unit.column) + "."
             for unit in treatment_factors(fitted.grid, block)
@@ -97,16 +89,9 @@ class Experiment:
         skipped = sections.skipped("Contrasts", reason + ".")
         self.contents.findings["contrasts"] = replace(skipped, reason="")  # nothing has failed
 
-    def _is_time(self, factor: Factor) -> bool:
-        term = self._fitted.layout.correlation
-        return bool(term and term.time and term.has_axis(factor))
-
-    def _is_dose(self, factor: Factor) -> bool:
-        return are_doses(factor.levels, factor.column) and not self._is_time(factor)
-
     def _say_what_is_sliced(self, effects: Effects) -> None:
         def name(crossed: Crossed) -> str:
-            title = within(_title(crossed.factors), self._at)
+            title = within(title_of(crossed.factors), self._at)
             if crossed.has_lower_terms:
                 return title
             return f"{title}, taken with the lower terms that the formula leaves out,"
@@ -134,54 +119,43 @@ class Experiment:
         return Trial(self._fitted, [factor.name for factor in factors], self._block, at)
 
     def _add_means(self, factors: Factors) -> None:
-        contents, options, title = self.contents, self._options, _title(factors)
+        contents, options, title = self.contents, self._options, title_of(factors)
         try:
             trial = self._trial(factors, self._at)
             means, _ = add_main_effect(contents, trial, options, with_details=False)
         except SpecresError as error:
             reason = message_of(error)
             contents.findings[f"means of {title}"] = sections.skipped(f"Means of {title}", reason)
-            contents.caution([f"The means of {title} could not be compared. " + reason])
+            contents.caution([not_compared(title, reason)])
             return
         view = replace(means.view, title=f"Means of {title}")
         contents.findings[f"means of {title}"] = replace(means, view=view)
-        if len(factors) == 1 and self._is_dose(factors[0]):
+        if len(factors) == 1 and self._fitted.layout.is_dose(factors[0]):
             add_curve(contents, trial, options)
+
+    def _slicings(self, factors: Factors) -> Iterator[Slicing]:
+        method = self._options.by(self._options.method or "tukey")
+        return slicings(self._fitted, factors, self._block, self._at, method)
 
     def _add_slices(self, crossed: Crossed) -> None:
         factors = crossed.factors
-        first = max(
-            factors,
-            key=lambda factor: (not self._is_time(factor), self._is_dose(factor), factor.size),
-        )
-        found = [self._add_slices_of(first, factors)]
-        # The capitals compare the other factors, unless their cells span error strata.
-        if found[0] is None or not found[0].has_capitals:
-            found += [
-                self._add_slices_of(other, factors) for other in factors if other is not first
-            ]
-        slices = [each for each in found if each]
+        slices = list(filter(None, map(self._add_slicing, self._slicings(factors))))
         self.contents.interactions.append(SlicedEffect(factors, crossed.pvalue, slices))
         self.contents.conclusions += map(best_cell, slices[:1])
-        for dose in filter(self._is_dose, factors):
+        for dose in filter(self._fitted.layout.is_dose, factors):
             by = [other for other in factors if other is not dose]
             add_curves(self.contents, dose, by, self._block, self._options)
 
-    def _add_slices_of(self, factor: Factor, factors: Factors) -> Sliced | None:
-        contents, options = self.contents, self._options
-        by = sorted((other for other in factors if other is not factor), key=self._is_time)
-        title, key = f"{factor.column} within each {_title(by)}", f"{factor.column} by {_title(by)}"
-        try:
-            names = [other.name for other in by]
-            crossing = Crossing(self._fitted, factor.name, names, self._block, self._at)
-            slices = Sliced(crossing, options.by(options.method or "tukey"))
-        except SpecresError as error:
-            contents.findings[key] = sections.skipped(title, message_of(error))
-            contents.caution([f"The means of {title} could not be compared. " + message_of(error)])
+    def _add_slicing(self, found: Slicing) -> Sliced | None:
+        contents, key, slices = self.contents, found.key, found.slices
+        if slices is None:
+            contents.findings[key] = sections.skipped(found.title, found.refusal)
+            contents.caution([not_compared(found.title, found.refusal)])
             return None
-        contents.findings[key] = sections.attempt(title, partial(SimpleEffects, slices, None, None))
-        contents.conclusions.append(self._slices_sentence(factor, by, slices))
-        contents.steps.append(methods.slice_letters(options))
+        result = partial(SimpleEffects, slices, None, None)
+        contents.findings[key] = sections.attempt(found.title, result)
+        contents.conclusions.append(self._slices_sentence(found.factor, found.by, slices))
+        contents.steps.append(methods.slice_letters(self._options))
         return slices
 
     def _slices_sentence(self, factor: Factor, by: Sequence[Factor], slices: Sliced) -> str:
@@ -189,10 +163,10 @@ class Experiment:
         differing = pvalues.index[pvalues < self._options.alpha]
         start = f"The means of {within(factor.column, self._at)}"
         if not len(differing):
-            return f"{start} are not shown to differ within any level of {_title(by)}."
+            return f"{start} are not shown to differ within any level of {title_of(by)}."
         if len(differing) == len(slices.anova):
-            return f"{start} differ within every level of {_title(by)}."
+            return f"{start} differ within every level of {title_of(by)}."
         rest = "but not significantly elsewhere"
         if len(differing) == len(pvalues):
             rest = "and cannot be compared elsewhere"
-        return f"{start} differ at {_title(by)} = {sections.names(differing)}, {rest}."
+        return f"{start} differ at {title_of(by)} = {sections.names(differing)}, {rest}."

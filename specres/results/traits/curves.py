@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import itertools
+import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import pandas as pd
 
-from ..._doses import are_doses
 from ..._errors import SpecresError
 from ...design.layout import Factor
 from ...display.view import Table
 from ...fitting.base import Fit
-from ...inference.trial import Trial
 from ...structure.roles import spell_slice
 from ..doses.curve import POLYNOMIAL, DoseCurve
 from ..doses.curve_fit import Request as CurveRequest
 from ..doses.polynomial import PolynomialFit
 from ..doses.table import MOST_CURVES, curves_table
+from ..slices.interaction import doses_by_slice
 from .findings import Request
 
 
@@ -26,15 +26,12 @@ def trait_curves(
 ) -> Iterator[tuple[str, DoseCurve]]:
     """Yield the slice and the polynomial of each dose among the factors, within the others."""
     asked = CurveRequest(POLYNOMIAL, request.method.error, request.method.alpha)
-    for dose in (f for f in factors if are_doses(f.levels, f.column)):
-        by = {f.column: f.levels for f in factors if f is not dose}
-        slices = [dict(zip(by, each, strict=True)) for each in itertools.product(*by.values())]
-        for at in slices if len(slices) <= MOST_CURVES else ():
-            try:
-                trial = Trial(fitted, dose.name, request.block, {**(request.at or {}), **at})
-                yield spell_slice(at), PolynomialFit(trial, asked).curve
-            except SpecresError:  # a slice with one dose, such as a control's
-                continue
+    for dose in filter(fitted.layout.is_dose, factors):
+        by = [other for other in factors if other is not dose]
+        if math.prod(other.size for other in by) <= MOST_CURVES:
+            for where, trial in doses_by_slice(fitted, dose, by, request.block, request.at):
+                with suppress(SpecresError):
+                    yield spell_slice(where), PolynomialFit(trial, asked).curve
 
 
 def curve_tables(found: Sequence[tuple[str, DoseCurve]]) -> tuple[Table, ...]:

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from ..._doses import are_doses
 from ..._errors import SpecresError, distinct_doubts, issued, listing, message_of, withheld_warnings
-from ..._messages import InPython, as_message, is_warning, joined, without
+from ..._messages import CAVEAT, InPython, as_message, is_warning, joined, without
 from ...design.formula import FormulaReader
-from ...design.layout import Factor
+from ...design.layout import title_of
 from ...design.response import spell_response
 from ...display.document import Part
 from ...display.view import Table, View, as_text
@@ -26,9 +25,9 @@ from ..anova_table import note_in_words, term_names
 from ..doses.curve import DoseCurve
 from ..means.drawing import plot_means
 from ..means.table import MeansTable
+from ..report.conclusions import not_compared
+from ..slices.interaction import slicings
 from ..slices.simple_effects import SimpleEffects
-from ..slices.sliced import Sliced
-from ..slices.slicing import Crossing
 from ..slices.two_way import two_way_table
 from ..table_result import TableResult
 from .curves import curve_tables, trait_curves
@@ -121,55 +120,44 @@ class _Analysis:
 
     def _add_slices(self, i: int, fitted: Fit, crossed: Crossed) -> None:
         request = self._request
-        factors = sorted(
-            crossed.factors, key=lambda f: (not are_doses(f.levels, f.column), -f.size)
-        )
-        first, *others = (factor.column for factor in factors)
+        found = list(slicings(fitted, crossed.factors, request.block, request.at, request.method))
+        first, others = found[0].factor, found[0].by
         if crossed.pvalue < request.method.alpha:
-            self._clauses[i].append(depends(first, others))
+            self._clauses[i].append(depends(first.column, [other.column for other in others]))
         else:
-            self._clauses[i].append(f"{_title(factors)} has empty cells, so it is sliced")
-        for factor in factors:
-            by = [other for other in crossed.factors if other is not factor]
-            try:
-                names = [other.name for other in by]
-                crossing = Crossing(fitted, factor.name, names, request.block, request.at)
-                slices = Sliced(crossing, request.method)
-            except SpecresError as error:
-                self._refused(i, f"{factor.column} within each {_title(by)}", message_of(error))
+            self._clauses[i].append(
+                f"{title_of([first, *others])} has empty cells, so it is sliced"
+            )
+        for each in found:
+            if each.slices is None:
+                self.notes[i].append(not_compared(each.title, each.refusal))
                 continue
-            key, result = f"{factor.column} by {_title(by)}", SimpleEffects(slices, None, None)
-            self.slices.append(_Part(key, self.traits.names[i], result, slices.means))
-            self.notes[i] += _essential(slices.notes)
-            # The capitals compare the other factors, unless their cells span error strata.
-            if slices.has_capitals:
-                break
+            result = SimpleEffects(each.slices, None, None)
+            self.slices.append(_Part(each.key, self.traits.names[i], result, each.slices.means))
+            self.notes[i] += _essential(each.slices.notes)
 
     def _add_means(self, names: Sequence[str], traits: list[int]) -> None:
-        title = _title(f for name in names for f in self.traits.design.factors if f.name == name)
+        title = title_of(f for name in names for f in self.traits.design.factors if f.name == name)
         codes = [self.traits.codes[i] for i in traits]
         try:
             survey = Survey(self._reader, replace(self._request, factor=names), codes)
         except SpecresError as error:
             for i in traits:
-                self._refused(i, title, message_of(error))
+                self.notes[i].append(not_compared(title, message_of(error)))
             return
         result = TraitComparison(survey)
         self.main_effects.append(_Part(f"means of {title}", None, result, survey.means))
         for column, i in enumerate(traits):
             if column in survey.traits.failures:
-                self._refused(i, title, survey.traits.failures[column])
+                self.notes[i].append(not_compared(title, survey.traits.failures[column]))
                 continue
             self.notes[i] += _essential(survey.trait_notes[column])
-            if column in survey.partners:
+            if survey.partners[column]:
                 self._clauses[i].append(depends(title, survey.partners[column]))
             elif clause := highest(survey.means, column, survey.tests[column, 1]):
                 self._clauses[i].append(clause)
             else:
                 self._without_effect[i].append(title)
-
-    def _refused(self, i: int, title: str, reason: str) -> None:
-        self.notes[i].append(joined(f"The means of {title} could not be compared.", reason))
 
     def sentence(self, i: int) -> str:
         """Return what was found in one trait."""
@@ -178,13 +166,9 @@ class _Analysis:
         return f"{spell_response(self.traits.codes[i])}: {'; '.join(clauses)}."
 
 
-def _title(factors: Iterable[Factor]) -> str:
-    return " x ".join(factor.column for factor in factors)
-
-
 def _essential(notes: Iterable[str]) -> list[str]:
     """Return a part's warnings and its method's caveat. Its other notes stay in the part."""
-    return [note for note in notes if is_warning(note) or as_message(note).code == "caveat"]
+    return [note for note in notes if is_warning(note) or as_message(note).code == CAVEAT]
 
 
 class FactorialTraits(TraitComparison):

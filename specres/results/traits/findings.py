@@ -22,7 +22,7 @@ from ..means.method import Method
 from ..means.table import MeansTable
 
 TEST_COLUMNS = ["F", "PR(>F)", "df_num", "df_denom", "mean", "cv"]
-_INTERACTION = "interaction"  # the code of `interaction_note`
+INTERACTION = "interaction"  # the code of `interaction_note`
 
 
 @dataclass(frozen=True)
@@ -69,18 +69,13 @@ def overall_numbers(overall: FTest, mean: Array | float, cv: Array | float) -> A
 def interaction_note(trial: Trial, term: Term) -> str:
     """Return the note on a significant interaction of the treatment."""
     return Message(
-        _INTERACTION,
+        INTERACTION,
         "{title} interacts significantly with {others}, so these means can mislead. Compare within "
         "one level, or at one value, with {within}.",
         title=trial.levels.title,
         others=partners(trial.roles, term),
         within=Argument("at"),
     )
-
-
-def partners_in(notes: Sequence[str]) -> list[str]:
-    """Return what the treatment interacts with, by the notes of one trait."""
-    return [n.values["others"] for n in notes if isinstance(n, Message) and n.code == _INTERACTION]
 
 
 def analyse_alone(layout: Layout, position: int, request: Request) -> Findings:

@@ -7,16 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..._errors import SpecresError, in_prose, listing, message_of
-from ..._messages import (
-    UNKNOWN_NAME,
-    InPython,
-    Message,
-    as_message,
-    is_warning,
-    joined,
-    merged,
-    refits,
-)
+from ..._messages import UNKNOWN_NAME, InPython, as_message, is_warning, joined, merged, refits
 from ..._typing import Array
 from ...design.formula import FormulaReader
 from ...design.layout import Layout, Sampling
@@ -24,7 +15,7 @@ from ...design.response import spell_response
 from ...design.sampling import SamplingOptions, sampled
 from ...design.spelling import column_of
 
-_SAME_TERMS = Message("same-terms", "{text}", text=InPython("compare_traits takes the same terms."))
+_SAME_TERMS = InPython("compare_traits takes the same terms.")
 
 
 def _few(names: Sequence[str]) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._errors import SpecresError, issued, message_of
 from ..._levels import Levels
+from ..._messages import only
 from ...design.formula import FormulaReader
 from ...design.layout import Layout
 from ...design.response import spell_response
@@ -19,7 +20,7 @@ from ...inference.scales import read_scale
 from ...structure.roles import AmbiguousTreatment
 from ..means.table import MeansTable
 from .batch import TraitBatch, can_batch
-from .findings import TEST_COLUMNS, Findings, Request, analyse_alone, partners_in
+from .findings import INTERACTION, TEST_COLUMNS, Findings, Request, analyse_alone
 from .responses import Traits
 
 
@@ -41,7 +42,8 @@ class Survey:
             notes = map(without_term_notes, some.notes)
             self.trait_notes.update(zip(some.traits.tolist(), notes, strict=True))
         self.partners = {
-            i: partners for i, notes in self.trait_notes.items() if (partners := partners_in(notes))
+            i: [note.values["others"] for note in only(notes, INTERACTION)]
+            for i, notes in self.trait_notes.items()
         }
         self.facts, how = self._facts(found), request.method
         key = f"In each trait, {how.meaning} ({self.facts['Method']}, {how.error} error)"

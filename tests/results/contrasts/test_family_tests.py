@@ -135,7 +135,7 @@ def test_tied_scores_do_not_give_a_pvalue_of_zero():
 
 def test_it_warns_in_three_blocks_with_missing_plots_only_who_asks_for_a_joint_test():
     fit = block_fit(8, 3, missing=[0, 4])
-    with pytest.warns(sr.SpecresWarning, match="twice as often"):
+    with pytest.warns(sr.SpecresWarning, match=r"'C\(trt\)', 'both'.* twice as often"):
         sr.SpecificResidueANOVA(fit, TWO, families=BOTH)
     with warnings.catch_warnings():
         warnings.simplefilter("error")

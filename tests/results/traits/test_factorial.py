@@ -238,3 +238,22 @@ def test_an_old_pickle_says_why_it_has_no_terms():
         old = pickle.loads(pickle.loads(archive.read("pickles"))["random: traits"])
     with pytest.raises(sr.SpecresError, match="Run compare_traits again"):
         old.term_tests()
+
+
+@pytest.mark.parametrize(
+    ("method", "caveat"),
+    [("duncan", "does not hold alpha"), ("orthogonal", "finds too many groups")],
+)
+@pytest.mark.filterwarnings("ignore::specres.SpecresWarning")
+def test_a_factorial_keeps_the_caveat_of_its_method(method, caveat):
+    assert sum(caveat in note for note in compare(method=method).notes) == 1
+
+
+def test_a_time_is_sliced_as_in_a_report_and_gets_no_curve():
+    data = trial().rename(columns={"dose": "day"})
+    right = "C(water) * C(day) + C(block) + ar1(day | block:water)"
+    result = compare(right, data, ["grain", "height"])
+    report = sr.analyze(sr.fit_trial(f"grain ~ {right}", data), n_sim=99)
+    sliced = result.results["water by day"]["grain"]
+    assert_frame_equal(sliced.groups, report.results["water by day"].groups)
+    assert "Polynomials" not in text_of(result)

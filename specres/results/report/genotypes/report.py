@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...._errors import SpecresError, message_of
-from ...._messages import is_warning, joined, without
+from ...._messages import is_warning, joined, only, without
 from ...._rng import Seed
 from ....design.layout import Factor
 from ....design.response import spell_response
@@ -67,7 +67,7 @@ class GenotypeReport(Result):
                 self._stability = Stability(fitted, name, by, alpha=alpha, n_sim=n_sim, rng=rng)
                 findings += stability_sentences(self._stability, alpha)
                 own = without(self._stability._view().notes, "unstable")
-                findings += [note for note in own if note not in without(own, "doubtful-axis")]
+                findings += only(own, "doubtful-axis")
                 notes += tuple(own)
             except SpecresError as error:
                 findings.append(joined("Stability is not given.", message_of(error)))
