@@ -81,16 +81,23 @@ def distinct_doubts(doubts: Iterable[str]) -> list[str]:
     return list(first.values())
 
 
+def first_few(texts: Iterable[str], limit: int, joint: str = "; ") -> str:
+    """Join the texts; those past the limit are only counted."""
+    texts = list(texts)
+    rest = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
+    return joint.join(texts[:limit]) + rest
+
+
 def listing(values: Iterable[Any], limit: int = 12) -> str:
-    """Return the values as a list for a message; a long one is cut short."""
-    texts = [repr(value) for value in values]
-    rest = f" and {len(texts) - limit} more" if len(texts) > limit else ""
-    return ", ".join(texts[:limit]) + rest
+    """Return the values as code, for a message. A long list is cut short."""
+    return first_few(map(repr, values), limit, ", ")
 
 
-def in_prose(words: Iterable[str]) -> str:
-    """Join one or more words as "a, b and c"."""
+def in_prose(words: Iterable[str], limit: int | None = None) -> str:
+    """Join one or more words as "a, b and c". Two or more past the limit are only counted."""
     *first, last = words
+    if limit is not None and len(first) > limit:
+        return first_few([*first, last], limit, ", ")
     return f"{', '.join(first)} and {last}" if first else last
 
 

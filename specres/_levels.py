@@ -38,6 +38,17 @@ class Levels:
             self.labels, name=self.title, dtype=object if mixed else None, tupleize_cols=False
         )
 
+    def labels_where(self, mask: Array) -> list[Hashable]:
+        return [self.labels[i] for i in np.flatnonzero(mask)]
+
+    def take(self, positions: Iterable[int]) -> Levels:
+        """Return the levels at these positions."""
+        return Levels([self.labels[i] for i in positions], self.names, self.ordered)
+
+    def parts(self, label: Any) -> tuple[Hashable, ...]:
+        """Return a label as a tuple, with the level of each factor."""
+        return tuple(label) if len(self.names) > 1 else (label,)
+
     def get(self, label: Any) -> int | None:
         try:
             position = self._positions.get(label)

@@ -16,7 +16,7 @@ from .._errors import SpecresError, listing
 from .._levels import Levels, finite_numbers, spell_level
 from .._messages import Argument, InPython
 from .._typing import Array
-from ..design.layout import Factor
+from ..design.layout import Factor, levels_of
 from ..design.names import is_blocking_name
 from ..inference.comparison import Comparison
 from ..inference.trial import Trial
@@ -64,7 +64,7 @@ def suits(contrasts: Any) -> Callable[[Factor], bool] | None:
     keys = _keys(contrasts)
 
     def test(factor: Factor) -> bool:
-        levels = Levels(factor.levels, [factor.column])
+        levels = levels_of(factor)
         # A mistyped number, or one weight too few, must not become a contrast of the blocks.
         if is_blocking_name(factor.column) and not any(isinstance(key, str) for key in keys):
             return False

@@ -56,7 +56,7 @@ def from_frame(
     )
 
 
-def levels_of(index: pd.Index, order: Array | None = None) -> Levels:
+def index_levels(index: pd.Index, order: Array | None = None) -> Levels:
     """Return the levels of an index. `order` is that of its rows in a plot, if they had one."""
     return Levels(index if order is None else index[order], index.names, order is not None)
 
@@ -97,7 +97,7 @@ def from_slices(old: Any) -> MeansTable:
 def from_traits(old: Any) -> MeansTable:
     """Return the means of a `TraitComparison`, whose arrays were traits x levels already."""
     return MeansTable(
-        levels_of(old._levels),
+        index_levels(old._levels),
         old._mean,
         old._std_err,
         confidence_limits(old._mean, old._std_err, old._df, old._alpha),
@@ -109,5 +109,5 @@ def from_traits(old: Any) -> MeansTable:
         {GROUP: Letters(old._letters, old._short)},
         old._key,
         old._where.removeprefix(" at "),
-        levels_of(old._traits),
+        index_levels(old._traits),
     )

@@ -42,7 +42,7 @@ from ..results.report.full import sheet_parts
 from ..results.slices.simple_effects import SimpleEffects
 from ..results.slices.two_way import BackTransformedSlices
 from ..results.traits import TraitComparison
-from .means import from_frame, from_slices, from_traits, from_two_way, levels_of
+from .means import from_frame, from_slices, from_traits, from_two_way, index_levels
 
 State = dict[str, Any]
 Upgrade = Callable[[Any], State]
@@ -244,7 +244,7 @@ def _outline_and_families(table: pd.DataFrame, contrasts: pd.Index) -> tuple[Out
 
 @_upgrades(DoseResponse, "_band")
 def _dose_response(old: Record) -> State:
-    levels = levels_of(old._means.index, np.arange(len(old._means)))
+    levels = index_levels(old._means.index, np.arange(len(old._means)))
     at = dict(old._facts).get("At", "")
     curve = DoseCurve(
         from_frame(old._means, levels, old._mean_df, old._alpha, old._code, {}, at=at),
@@ -278,7 +278,7 @@ def _traits(old: Record) -> State:
 def _method_table(old: Record) -> State:
     kept = Record(**{"code": None, "title": "", "order": None} | old._details)
     frame = kept.means.assign(**{name: old._frame[name].to_numpy() for name in kept.letters})
-    levels, code = levels_of(frame.index, kept.order), kept.code or kept.response
+    levels, code = index_levels(frame.index, kept.order), kept.code or kept.response
     means = from_frame(frame, levels, kept.df, kept.alpha, code, kept.letters, at=kept.title)
     facts = _part_facts(old._context.facts)["_facts"]
     return vars(old) | {"_details": {"means": means, "facts": facts}}
@@ -287,7 +287,7 @@ def _method_table(old: Record) -> State:
 @_upgrades(BackTransformed, "plot")
 def _back_transformed(old: Record) -> State:
     plot = Record(**old._details["plot"])
-    levels = levels_of(old._frame.index, plot.order)
+    levels = index_levels(old._frame.index, plot.order)
     means = from_frame(
         old._frame, levels, np.nan, plot.alpha, plot.response, plot.letters, plot.key, plot.title
     )

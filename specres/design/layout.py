@@ -79,7 +79,7 @@ class RandomTerm(_StoredWithoutCache):
 
     @property
     def name(self) -> str:
-        return ":".join(factor.column for factor in self.factors)
+        return title_of(self.factors, ":")
 
     @cached_property
     def codes(self) -> Array:
@@ -102,6 +102,11 @@ class Correlation:
     @property
     def time(self) -> Factor | None:
         return self.axes[0] if len(self.axes) == 1 else None
+
+    @property
+    def unit(self) -> str:
+        """The name of the units or sites."""
+        return title_of(self.within, ":")
 
     def has_axis(self, factor: Factor) -> bool:
         return any(axis.column == factor.column for axis in self.axes)

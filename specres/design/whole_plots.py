@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from .layout import Factor, Layout, Term, is_nested, occurring_cells
+from .layout import Factor, Layout, Term, is_nested, occurring_cells, title_of
 from .names import is_blocking_name, is_treatment_name
 
 
@@ -41,7 +41,7 @@ def without_plot_columns(layout: Layout, columns: dict[Factor, tuple[Factor, ...
         return term if unit is None else Term(term.name, columns[unit])
 
     notes = (
-        f"{unit.column} numbers the combinations of {' and '.join(f.column for f in factors)}, "
+        f"{unit.column} numbers the combinations of {title_of(factors, ' and ')}, "
         "so its term is taken as their interaction."
         for unit, factors in columns.items()
     )

@@ -14,7 +14,7 @@ from scipy import sparse
 from .._errors import SpecresError, listing, message_of
 from .._messages import Argument, Message
 from .._typing import Array
-from ..design.layout import Factor, Layout, RandomTerm, Term, cell_labels, occurring_cells
+from ..design.layout import Factor, Layout, RandomTerm, Term, cell_labels, occurring_cells, title_of
 from ..design.names import is_block_name
 from ..design.response import spell_response
 from ..numerics.families import Counts, Family, Gamma, Proportions
@@ -244,7 +244,7 @@ def _whole_cells(factors: tuple[Factor, ...], side: Array) -> Array:
 
 def _cells(factors: tuple[Factor, ...], plots: Array) -> str:
     labels = cell_labels({factor: factor.codes[plots] for factor in factors})
-    return f"{' x '.join(factor.column for factor in factors)} {listing(dict.fromkeys(labels), 6)}"
+    return f"{title_of(factors)} {listing(dict.fromkeys(labels), 6)}"
 
 
 def _named(layout: Layout, at_bound: Array) -> str:

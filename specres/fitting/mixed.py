@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._errors import SpecresError, listing
+from .._errors import SpecresError, first_few, listing
 from .._levels import spell_level
 from .._messages import Argument, Message
 from .._progress import progress_bar
@@ -233,10 +233,8 @@ class MixedFit(LinearFit):
             model.noise,
             unit_weight=model.mean_weight,
         )
-        variances = [f"{each.name} {each.variance:.4g}" for each in self.components]
-        if len(variances) > 12:
-            variances[10:] = [f"and {len(variances) - 10} more"]
-        fact = "Pooled error", f"{KENWARD_ROGER}, from the REML variances {', '.join(variances)}"
+        variances = first_few((f"{c.name} {c.variance:.4g}" for c in self.components), 12, ", ")
+        fact = "Pooled error", f"{KENWARD_ROGER}, from the REML variances {variances}"
         return KenwardRogerEstimates(values, self.residual, errors, (fact,))
 
     def predictions(self, term: RandomTerm, functions: sparse.csr_matrix) -> Predictions:

@@ -14,7 +14,7 @@ from .._levels import Levels
 from .._messages import Argument
 from .._typing import Array
 from ..design.grid import Grid, Points, find
-from ..design.layout import Factor, cell_labels, occurring_cells
+from ..design.layout import Factor, cell_labels, cell_levels, occurring_cells, title_of
 from ..design.names import is_blocking_name
 from ..fitting.linear import LinearModel, check_means
 from ..structure.random_advice import random_call
@@ -53,8 +53,7 @@ def find_targets(grid: Grid, roles: Roles) -> Targets:
 
 
 def _targets(roles: Roles, cells: dict[Factor, Array], plot_level: Array) -> Targets:
-    ordered = len(cells) == 1 and roles.compared[0].ordered
-    levels = Levels(cell_labels(cells), [factor.column for factor in cells], ordered)
+    levels = cell_levels(cells)
     if len(levels) < 2:
         where = f" at {roles.slice_title}" if roles.at else ""
         raise SpecresError(
@@ -124,7 +123,7 @@ def adjusted_means(
         functions, found = model.functions(points, size, roles.covariates)
         if found.all():
             note = (
-                f"Some combinations of {' and '.join(f.column for f in others)} have no plots; "
+                f"Some combinations of {title_of(others, ' and ')} have no plots; "
                 "the means are averaged over those that occur."
             )
             return replace(targets, notes=(*targets.notes, note)), functions
@@ -160,7 +159,7 @@ def _within_the_factorial(
 def _without(targets: Targets, absent: Array, roles: Roles) -> Targets:
     cells = {factor: targets.points.codes[factor][~absent] for factor in roles.compared}
     plot_level = np.append(np.cumsum(~absent) - 1, -1)[targets.plot_level]
-    lost = listing(targets.levels.labels[i] for i in np.flatnonzero(absent))
+    lost = listing(targets.levels.labels_where(absent))
     note = f"Left out, as they have no plots at {roles.slice_title}: {targets.levels.title} {lost}."
     return replace(_targets(roles, cells, plot_level), notes=(*targets.notes, note))
 
@@ -174,7 +173,7 @@ def _over_cells(points: Points, cells: dict[Factor, Array]) -> Points:
 
 def _why_not_estimable(model: LinearModel, roles: Roles, targets: Targets, estimable: Array) -> str:
     levels, grid = targets.levels, model.grid
-    lost = [label for label, ok in zip(levels.labels, estimable, strict=True) if not ok]
+    lost = levels.labels_where(~estimable)
     problem = f"The mean of {levels.title} is not estimable for {listing(lost)}"
     for doubt in measurement_doubts(model.layout, roles):
         return f"{problem}: {doubt}"

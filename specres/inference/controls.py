@@ -20,7 +20,7 @@ from .._errors import listing
 from .._levels import spell_level
 from .._typing import Array
 from ..design.grid import Points
-from ..design.layout import Factor, Term, cell_labels, occurring_cells
+from ..design.layout import Factor, Term, cell_labels, occurring_cells, title_of
 from ..design.names import is_block_name, is_blocking_name
 from ..fitting.base import Fit
 from ..fitting.f_test import FTest
@@ -168,7 +168,7 @@ def _note(cells: Cells, inside: Array, plots: Points) -> str:
         return listing(cell_labels({factor: codes[chosen] for factor, codes in cells.items()}), 6)
 
     note = (
-        f"{' x '.join(factor.column for factor in cells)} is a factorial with additional "
+        f"{title_of(cells)} is a factorial with additional "
         f"controls: {labels(~inside)}. Its terms are tested within the factorial."
     )
     empty = ~np.isin(Points.at(cells, len(inside)).keys(cells), plots.keys(cells))

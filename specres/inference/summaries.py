@@ -77,7 +77,7 @@ class Summary(Comparison):
         df = summary.nobs - 1
         if isinstance(variances, Mapping | pd.Series):
             # A one-plot level has no variance, and pandas gives it NaN.
-            single = {summary.levels.labels[i] for i in np.flatnonzero(df == 0)}
+            single = set(summary.levels.labels_where(df == 0))
             variances = {level: 0 if level in single else v for level, v in variances.items()}
         values = summary.levels.align(variances, "variances")
         if (values < 0).any():

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from .._errors import SpecresError
 from .._levels import spell_level
 from .._messages import InPython
+from .._typing import Axes, Figure
 from .designs import DESIGNS, blocking_columns, whole_plot_factors
 from .plans import check_plan
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MAX_DRAWN = 4000
 _MAX_COLOURS = 12

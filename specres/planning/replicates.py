@@ -7,12 +7,13 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import SpecresError, check_alpha, listing, one_or_more, suggestion
+from .._typing import Axes, Figure
 from ..display.view import Table, View
 from ..fitting.fit import is_fit
 from ..results.base import Result
@@ -28,10 +29,6 @@ from .power import Difference, detectable, t_power
 from .resolvable import MAX_BLOCKS
 from .treatments import MAX_PLOTS, Treatments, check_size, read_treatments
 from .variation import Variation, given_variation, positive
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MAX_ALPHA_REPLICATES = 20
 _CURVE_POINTS = 24

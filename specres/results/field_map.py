@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from .._levels import Levels
-from ..design.layout import cell_labels, occurring_cells
+from .._typing import Axes, Figure
+from ..design.layout import cell_levels, levels_of, occurring_cells
 from ..fitting.base import Fit
 from ..fitting.correlated.positions import known_positions
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 def field_map(ax: Axes | None, fitted: Fit) -> Figure:
@@ -25,9 +19,9 @@ def field_map(ax: Axes | None, fitted: Fit) -> Figure:
     axes, places = [], []
     for axis in field.axes:
         order = np.argsort(known_positions(axis, field.text))
-        axes.append(Levels([axis.levels[i] for i in order], [axis.column]))
+        axes.append(levels_of(axis).take(order))
         places.append(np.argsort(order)[axis.codes])
     site, cells = occurring_cells(field.within, len(layout.y))
-    sites = Levels(cell_labels(cells), [factor.column for factor in cells]) if cells else None
+    sites = cell_levels(cells) if cells else None
     values = fitted.trend, fitted.own_errors
     return plot_field(ax, axes, places, sites, site, values, layout.response_title)

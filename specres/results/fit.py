@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import SpecresError, warn
-from .._levels import Levels
+from .._typing import Axes, Figure
 from ..design.formula import read_formula
-from ..design.layout import cell_labels, occurring_cells
+from ..design.layout import cell_levels, occurring_cells
 from ..design.sampling import SamplingOptions
 from ..display.view import Table, View
 from ..fitting.base import Fit
@@ -23,10 +23,6 @@ from .anova_table import classical_frame, without_sums
 from .base import Result, variance_table
 from .checks.normality import normality_tests
 from .field_map import field_map
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 class TrialFit(Result, HoldsFit):
@@ -116,13 +112,10 @@ class TrialFit(Result, HoldsFit):
     @property
     def random_effects(self) -> dict[str, pd.Series]:
         """For each random term, the predicted effect (BLUP) of each of its levels."""
-        found = {}
-        for term, effects in zip(
-            self._fitted.layout.random, self._fitted.random_effects, strict=True
-        ):
-            cells = occurring_cells(term.factors, self.nobs)[1]
-            index = Levels(cell_labels(cells), [factor.column for factor in cells]).index()
-            found[term.name] = pd.Series(effects.copy(), index, name="effect")
+        fitted, found = self._fitted, {}
+        for term, effects in zip(fitted.layout.random, fitted.random_effects, strict=True):
+            levels = cell_levels(occurring_cells(term.factors, self.nobs)[1])
+            found[term.name] = pd.Series(effects.copy(), levels.index(), name="effect")
         return found
 
     @property

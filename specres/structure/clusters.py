@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from .._typing import Array
 from ..design.grid import Grid
-from ..design.layout import Factor, is_nested, occurring_cells
+from ..design.layout import Factor, is_nested, occurring_cells, title_of
 from .roles import Roles, treatments_with
 
 
@@ -18,7 +18,7 @@ class Clusters:
 
     @property
     def title(self) -> str:
-        return ":".join(factor.column for factor in self.factors)
+        return title_of(self.factors, ":")
 
     @property
     def size(self) -> int:

@@ -23,9 +23,8 @@ def design_name(layout: Layout, treatments: Sequence[Factor]) -> str:
         unit = occurring_cells(term.within, len(layout.y))[0]
         applied = [factor for factor in treatments if not term.has_axis(factor)]
         if applied and all(is_nested(unit, factor.codes) for factor in applied):
-            title = ":".join(factor.column for factor in term.within)
             times = f"{_span(np.bincount(unit))} times ({term.time.column})"
-            return f"{_of_units(layout, unit, applied)}, with each {title} measured {times}"
+            return f"{_of_units(layout, unit, applied)}, with each {term.unit} measured {times}"
     grid, n = Grid(layout.with_random_as_fixed()), len(layout.y)
     others = [f for f in layout.all_factors if f not in treatments and f.size > 1]
     # A pot or a whole plot has one level of some treatment, which a block does not.

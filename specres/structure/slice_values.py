@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import SpecresError, listing, suggestion
-from .._levels import Levels, finite_numbers
+from .._levels import finite_numbers
 from .._messages import Argument
 from .._typing import Array
-from ..design.layout import Covariate, Factor, Layout
+from ..design.layout import Covariate, Factor, Layout, levels_of
 from ..design.spelling import canonical, column_of, variables_in
 
 _AT = Argument("at")
@@ -25,7 +25,7 @@ def read_at(layout: Layout, at: Mapping[str, Any]) -> tuple[dict[Factor, int], d
     for name, value in at.items():
         if factors := _holding_a_level(layout, name, value):
             for factor in factors:
-                codes[factor] = _levels(factor).position(value, "at")
+                codes[factor] = levels_of(factor).position(value, "at")
                 if column := column_of(factor.name):
                     values[column] = factor.levels[codes[factor]]
         else:
@@ -33,13 +33,9 @@ def read_at(layout: Layout, at: Mapping[str, Any]) -> tuple[dict[Factor, int], d
     for factor in layout.factors:
         if factor.recipe and factor not in codes and values.keys() & set(variables_in(factor.name)):
             label = _worked_out(factor, values).item()
-            codes[factor] = _levels(factor).position(label, f"at, for {factor.name}")
+            codes[factor] = levels_of(factor).position(label, f"at, for {factor.name}")
     free = [covariate for covariate in layout.covariates if covariate not in layout.ties]
     return codes, {covariate: _covariate_value(covariate, values) for covariate in free}
-
-
-def _levels(factor: Factor) -> Levels:
-    return Levels(factor.levels, [factor.column])
 
 
 def _holding_a_level(layout: Layout, name: Any, value: Any) -> list[Factor]:
@@ -59,7 +55,7 @@ def _holding_a_level(layout: Layout, name: Any, value: Any) -> list[Factor]:
         if name in (factor.column, f"C({factor.column})")
         and isinstance(factor.levels[0], bool) == is_logical
         and (is_logical or not is_slope)
-        and _levels(factor).get(value) is not None
+        and levels_of(factor).get(value) is not None
     ]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import in_prose
 from .._messages import NO_BLOCK, Argument, Refit, joined
 from ..design.grid import Grid
-from ..design.layout import Factor, RandomTerm, Term, is_nested
+from ..design.layout import Factor, RandomTerm, Term, is_nested, title_of
 from ..design.names import is_block_name, is_blocking_name, is_experiment_name
 from ..fitting.base import Fit
 from .random_advice import random_call
@@ -42,7 +42,7 @@ class _UnitQuestion:
     def __init__(self, fitted: Fit, roles: Roles, errors: Errors, found: Units | None) -> None:
         grid, layout, search = fitted.grid, fitted.layout, unit_search(fitted)
         self.grid, self.layout, self.search, self.roles = grid, layout, search, roles
-        self.title = " x ".join(factor.column for factor in roles.compared)
+        self.title = title_of(roles.compared)
         self.treatments = treatments_with(grid, roles)
         self.strata = [error for error in errors if error]
         self.found = search.found if found is None else found

@@ -58,14 +58,14 @@ def plot_interaction(
     lines, across = factors
     if times is not None:
         order = np.argsort(times)
-        across = Levels([across.labels[i] for i in order], across.names)
+        across = across.take(order)
         values, letters, times = values[..., order], letters[:, order], times[order]
     elif _claim_to_axis(lines, across) > _claim_to_axis(across, lines):
         lines, across, values, letters = across, lines, values.transpose(0, 2, 1), letters.T
     # Entries read best from high to low.
     if times is None and len(across) > 12 and level_order(across) is None:
         order = np.argsort(-pd.DataFrame(values[0]).mean().to_numpy(), kind="stable")
-        across = Levels([across.labels[i] for i in order], across.names)
+        across = across.take(order)
         values, letters = values[..., order], letters[:, order]
     lettered = letters.size <= _MOST_LETTERED
     wanted = max(0.24 * letters.size if lettered else 0, 0.14 * len(across))

@@ -167,7 +167,7 @@ class CorrelatedFit(MixedFit):
     def _residuals_in_words(self) -> list[str]:
         correlation, words = self._correlation, super()._residuals_in_words()
         axes = in_prose(axis.column for axis in correlation.axes)
-        within = ":".join(factor.column for factor in correlation.within)
+        within = correlation.unit
         where = f" within each {within}" if within else ""
         nugget = ", plus a nugget" if self.layout.nugget else ""
         if correlation.is_unstructured:

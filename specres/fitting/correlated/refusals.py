@@ -30,7 +30,7 @@ def check_layout(layout: Layout) -> None:
     if arguments := layout.sampling.arguments:
         remedy = "Leave it out, and transform the response if it needs that"
         if correlation.time and correlation.within:
-            remedy += f"; or write (1 | {_unit(layout)}) in place of {text}"
+            remedy += f"; or write (1 | {correlation.unit}) in place of {text}"
         raise SpecresError(Argument(arguments[0].name) + f" cannot be used with {text}. {remedy}.")
     columns = [factor.column for factor in (*correlation.axes, *correlation.within)]
     if twice := [column for column in columns if columns.count(column) > 1]:
@@ -60,10 +60,6 @@ def check_layout(layout: Layout) -> None:
                 f"The response does not vary at {by.column} {spell_level(level)}, so it has no "
                 "variance there. Leave those rows out."
             )
-
-
-def _unit(layout: Layout) -> str:
-    return ":".join(factor.column for factor in correlation_of(layout).within)
 
 
 def _check_places(layout: Layout) -> None:
@@ -147,7 +143,7 @@ def check_units(model: LinearModel) -> None:
         first, second = (spell_level(time.levels[i]) for i in apart[0])
         raise SpecresError(
             f"The correlation of {time.column} {first} with {second} cannot be estimated, as no "
-            f"{_unit(layout)} has both. Use " + _with_ar1(layout) + "."
+            f"{correlation.unit} has both. Use " + _with_ar1(layout) + "."
         )
 
 

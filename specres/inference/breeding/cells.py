@@ -10,7 +10,7 @@ import numpy as np
 from ..._errors import SpecresError, listing
 from ..._levels import Levels
 from ..._typing import Array
-from ...design.layout import Factor, cell_labels, is_nested, occurring_cells
+from ...design.layout import Factor, cell_levels, is_nested, levels_of, occurring_cells
 from ...fitting.base import Fit
 from ...structure.genotypes import connected_sets
 from .fixed_part import fixed_part
@@ -29,8 +29,7 @@ class Cells:
     def of(cls, fitted: Fit, factor: Factor, by: Sequence[Factor]) -> Cells:
         """Return the table, or refuse one that is too small or too empty for stability."""
         environment, codes = occurring_cells(by, len(factor.codes))
-        genotypes = Levels(factor.levels, [factor.column])
-        environments = Levels(cell_labels(codes), [each.column for each in by])
+        genotypes, environments = levels_of(factor), cell_levels(codes)
         shape = len(genotypes), len(environments)
         _check_size(genotypes, environments, connected_sets(factor.codes, environment))
         cell = factor.codes * shape[1] + environment
@@ -107,7 +106,7 @@ def _check_size(genotypes: Levels, environments: Levels, sets: int) -> None:
 def _check_filled(genotypes: Levels, environments: Levels, has_plots: Array) -> None:
     if (empty := int((~has_plots).sum())) > MOST_EMPTY * has_plots.size:
         counts = has_plots.sum(axis=1)
-        fewest = [genotypes.labels[i] for i in np.flatnonzero(counts == counts.min())]
+        fewest = genotypes.labels_where(counts == counts.min())
         raise SpecresError(
             f"{empty:,} of the {has_plots.size:,} cells of {genotypes.title} by "
             f"{environments.title} have no plots, and stability allows {MOST_EMPTY:.0%}, or "
@@ -119,7 +118,7 @@ def _check_filled(genotypes: Levels, environments: Levels, has_plots: Array) -> 
         (environments, has_plots.T, "genotypes"),
     ):
         least = max(3, -(-table.shape[1] // 2))
-        if few := [levels.labels[i] for i in np.flatnonzero(table.sum(axis=1) < least)]:
+        if few := levels.labels_where(table.sum(axis=1) < least):
             raise SpecresError(
                 f"For stability, each {levels.title} needs plots with at least {least} of the "
                 f"{table.shape[1]} {noun}. Leave out {listing(few, 6)}."

@@ -9,7 +9,7 @@ import numpy as np
 from ..._errors import SpecresError
 from ..._levels import Levels
 from ..._typing import Array
-from ...design.layout import RandomTerm
+from ...design.layout import RandomTerm, levels_of
 from ...fitting.base import Fit, Predictions
 from ...structure.genotypes import group_codes, groups_of
 from .fixed_part import fixed_part
@@ -37,8 +37,8 @@ class Ranking:
             )
         functions = fixed_part(fitted.model, groups_of(layout, genotypes))[1]
         variance = fitted.components[layout.random.index(term)].variance
-        levels = Levels(genotypes.levels, [genotypes.column])
-        return cls(levels, group, is_check, variance, fitted.predictions(term, functions))
+        predictions = fitted.predictions(term, functions)
+        return cls(levels_of(genotypes), group, is_check, variance, predictions)
 
     @property
     def values(self) -> Array:

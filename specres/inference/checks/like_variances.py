@@ -34,9 +34,8 @@ def like_variances(model: Solution, grouping: Grouping) -> tuple[VarianceGroup, 
     found = like_groups(design, grouping.of_plot)
     if found is None:
         return ()
-    (groups, variances), labels = found, grouping.levels.labels
-    unit = np.mean(model.residuals**2)
+    (groups, variances), unit = found, np.mean(model.residuals**2)
     return tuple(
-        VarianceGroup(tuple(labels[i] for i in np.flatnonzero(groups == g)), float(unit * variance))
+        VarianceGroup(tuple(grouping.levels.labels_where(groups == g)), float(unit * variance))
         for g, variance in enumerate(variances)
     )

@@ -13,7 +13,7 @@ import pandas as pd
 from ..._errors import SpecresError, listing
 from ..._levels import Levels
 from ..._typing import Array
-from ...design.layout import Factor, Layout, Term, cell_labels, occurring_cells
+from ...design.layout import Factor, Layout, Term, cell_levels, occurring_cells
 from ...fitting.fit import fitted_of, is_fit
 from ...fitting.linear import LinearModel, Solution
 from ...numerics.checks.absolute import AbsoluteAnova
@@ -107,8 +107,7 @@ def grouping_by(model: Solution, factors: tuple[Factor, ...]) -> Grouping:
         if parent not in factors and not any((child, parent) in grid.implied for child in factors)
     ]
     of_plot, cells = occurring_cells([*outer, *factors], model.n)
-    names, ordered = [factor.column for factor in cells], any(factor.ordered for factor in cells)
-    return Grouping(Levels(cell_labels(cells), names, ordered), of_plot)
+    return Grouping(cell_levels(cells), of_plot)
 
 
 def variance_grouping(
@@ -123,8 +122,7 @@ def variance_grouping(
     in_slice = roles.in_slice(model.n)
     used = in_slice & (model.residual_share > 0)
     has_variance = every.total(used) > 1
-    labels = every.levels.labels
-    lone = [labels[i] for i in np.flatnonzero(~has_variance & (every.total(in_slice) > 0))]
+    lone = every.levels.labels_where(~has_variance & (every.total(in_slice) > 0))
     cause = "only one plot, or all or none," if model.layout.sampling.family else "only one plot"
     if has_variance.sum() < 2:
         raise SpecresError(
@@ -132,14 +130,6 @@ def variance_grouping(
             f"with at least two plots each; there are {has_variance.sum()}."
         )
     note = f"Left out, as they have {cause} and so no variance: {listing(lone)}."
-    return Grouping(
-        Levels(
-            [labels[i] for i in np.flatnonzero(has_variance)],
-            every.levels.names,
-            every.levels.ordered,
-        ),
-        np.where(
-            used & has_variance[every.of_plot], np.cumsum(has_variance)[every.of_plot] - 1, -1
-        ),
-        (note,) if lone else (),
-    )
+    levels, position = every.levels.take(np.flatnonzero(has_variance)), np.cumsum(has_variance) - 1
+    of_plot = np.where(used & has_variance[every.of_plot], position[every.of_plot], -1)
+    return Grouping(levels, of_plot, (note,) if lone else ())

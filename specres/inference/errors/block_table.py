@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..._levels import Levels
 from ..._typing import Array
 from ...design.grid import Points, find
-from ...design.layout import cell_labels, occurring_cells
+from ...design.layout import cell_levels, occurring_cells
 from ...fitting.linear import LinearModel
 from ...numerics.linear.least_squares import averaging_matrix
 from ...structure.roles import Roles
@@ -27,7 +26,7 @@ class BlockTable:
         keys, first, row = np.unique(points.keys(factors), return_index=True, return_inverse=True)
         cells = {factor: points.codes[factor][first] for factor in factors}
         named = {f: codes for f, codes in cells.items() if (block, f) not in grid.implied}
-        self.blocks = Levels(cell_labels(named), [factor.column for factor in named])
+        self.blocks = cell_levels(named)
         self.starts = np.flatnonzero(np.diff(keys // block.size, prepend=-1))
         self.weights = np.zeros((len(keys), size))
         self.weights[row, points.target] = points.weight
@@ -71,5 +70,4 @@ def cluster_values(question: Question) -> pd.DataFrame | None:
     cell = np.where(targets.plot_level >= 0, block * shape[1] + targets.plot_level, -1)
     average = averaging_matrix(cell, shape[0] * shape[1])
     values = np.where(np.diff(average.indptr) > 0, average @ left, np.nan).reshape(shape)
-    index = Levels(cell_labels(cells), [factor.column for factor in cells]).index()
-    return pd.DataFrame(values + question.estimates.values.centred, index=index)
+    return pd.DataFrame(values + question.estimates.values.centred, cell_levels(cells).index())

@@ -125,7 +125,7 @@ class SpecificEstimates(Estimates):
             "a level has only one plot in a cell, or too few blocks show it (as with two "
             "replicates of a lattice), and so it has no variance"
         )
-        if labels := [self._levels.labels[i] for i in np.flatnonzero(single)]:
+        if labels := self._levels.labels_where(single):
             cause = f"there is only one plot of {listing(labels, 6)}, and so no variance"
         template = "{cause}. Use {pooled}, or leave that level out."
         return Message("no-own-variance", template, cause=cause, pooled=POOLED)

@@ -10,7 +10,7 @@ import numpy as np
 from ..._errors import NoSpecificError, SpecresError, listing
 from ..._messages import NO_BLOCK, POOLED, Argument, InPython
 from ..._typing import Array
-from ...design.layout import is_nested, occurring_cells
+from ...design.layout import is_nested, occurring_cells, title_of
 from ...numerics.linear.clustered import ClusteredVariance, TreatedClusters
 from ...numerics.linear.least_squares import averaging_matrix
 from ...numerics.linear.specific import BlockEstimates, Estimator, IndependentMeans, PlotVariances
@@ -127,7 +127,7 @@ def _without_blocks(question: Question) -> SpecificVariance:
     scale = 1 / np.sqrt(np.where(share > 0, share, np.inf))
     starts = np.flatnonzero(np.diff(cell[order], prepend=-1))
     return SpecificVariance(
-        f"each {' x '.join(f.column for f in factors)} cell's own variance (HC2, Satterthwaite df)",
+        f"each {title_of(factors)} cell's own variance (HC2, Satterthwaite df)",
         PlotVariances(whitened.loadings[order], share, starts),
         lambda y: whitened.residuals(y)[..., order] * scale,
     )

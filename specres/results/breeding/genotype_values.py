@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import SpecresError, in_prose, warn
 from ..._messages import Message, as_warning, without
+from ..._typing import Axes, Figure
 from ...design.layout import Factor, is_nested
 from ...design.response import spell_response
 from ...display.view import Table, View
@@ -21,10 +22,6 @@ from ...inference.comparison import without_term_notes
 from ...inference.scales import read_scale
 from ...structure.genotypes import genotype_doubts, genotype_term, groups_of
 from ..base import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 class GenotypeValues(Result):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 from ..._errors import SpecresError, check_alpha, check_choice, check_count, listing, one_or_more
 from ..._messages import SPECIFIC, Argument, Message
 from ..._rng import DEFAULT_SEED, Seed, generator
-from ..._typing import Array
+from ..._typing import Array, Axes, Figure
 from ...design.response import spell_response
 from ...display.view import Table, View
 from ...fitting.f_test import FTest, anova_frame
@@ -23,10 +23,6 @@ from ...numerics import interaction
 from ...structure.genotypes import any_factor
 from ..base import Result
 from .genotype_values import fit_notes
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 class Stability(Result):

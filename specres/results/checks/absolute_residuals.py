@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from ..._errors import SpecresError, check_alpha, check_choice, listing, suggestion, warn
 from ..._messages import InPython, joined
 from ..._rng import DEFAULT_SEED, Seed
-from ..._typing import Array
+from ..._typing import Array, Axes, Figure
 from ...design.layout import Layout
 from ...design.spelling import canonical
 from ...display.view import Table, View
@@ -21,10 +21,6 @@ from ...inference.checks.residuals import Grouping
 from ...inference.checks.statistics import Checks
 from ...numerics.checks.absolute import AbsoluteAnova, Discrepancy
 from ..base import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 class AbsoluteResidualANOVA(Result):

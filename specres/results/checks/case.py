@@ -30,7 +30,6 @@ BY_HAND = (
     + Argument("variance_by")
     + InPython(" in fit_trial")
 )
-_MOST_ROWS = 4
 
 
 @dataclass(frozen=True)
@@ -125,10 +124,8 @@ class Case:
         """Return "row 7" or "rows 7 and 12". An index that has a name is called by that name."""
         index, plots = self.analysis.fitted.layout.row_labels, sorted(plots)
         labels = [spell_level(plot if index is None else index[plot]) for plot in plots]
-        if len(labels) > _MOST_ROWS:
-            labels[_MOST_ROWS - 1 :] = [f"{len(labels) - _MOST_ROWS + 1} more"]
         noun = getattr(index, "name", None) or "row"
-        return f"{noun}{'s' if len(labels) > 1 else ''} {in_prose(labels)}"
+        return f"{noun}{'s' if len(labels) > 1 else ''} {in_prose(labels, limit=3)}"
 
     def largest(self, among: Array | bool = True) -> str:
         """Return a sentence that names the largest residual, and the next if that is close."""

@@ -31,7 +31,7 @@ def time_remedy(case: Case, other: Remedy | None) -> tuple[Remedy, float] | None
     found = time_model(fitted, alpha if other else alpha * _OWN_SHARE, layout)
     if found is None or (term := found.layout.correlation) is None:
         return None
-    time, unit = term.axes[0].column, ":".join(factor.column for factor in term.within)
+    time, unit = term.axes[0].column, term.unit
     first, last = (f"{float(f'{variance:.3g}'):.10g}" for variance in found.variances)
     advice = (
         f"The variance goes from {first} at the first {time} to {last} at the last. The first has "

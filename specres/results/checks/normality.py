@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import check_choice
 from ..._rng import DEFAULT_SEED, Seed
-from ..._typing import Array
+from ..._typing import Array, Axes, Figure
 from ...display.view import View
 from ...inference.checks.statistics import Checks
 from ...numerics.checks.normality import half_normal_scores, normal_scores
 from ..base import CHECK_COLUMNS
 from ..table_result import TableResult, table_result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 FAMILY_TITLE = "Fit of the family"
 

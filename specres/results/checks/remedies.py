@@ -15,7 +15,7 @@ from scipy import special
 from ..._levels import spell_level
 from ..._messages import SPECIFIC, Argument, InPython, as_message
 from ..._typing import Array
-from ...design.layout import occurring_cells
+from ...design.layout import occurring_cells, title_of
 from ...design.random_terms import single_quoted
 from ...fitting.diagnostics.counts import same_model
 from ...inference.checks.joint import (
@@ -220,7 +220,7 @@ def _last_resort(case: Case) -> Remedy:
     if case.hints(NORMALITY):
         seen = f"The residuals do not {'suit the family' if family else 'look normal'}"
     if is_of_treatments:
-        title = " x ".join(factor.column for factor in analysis.treatments)
+        title = title_of(analysis.treatments)
         seen = f"The {'dispersions' if family else 'variances'} differ among the levels of {title}"
     if strongest in (DISCREPANT, SITES) and DISCREPANT in case.evidence.alone:
         factor, grouping, level = case.test.most_discrepant(case.residuals)

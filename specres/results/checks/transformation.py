@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 from ..._errors import SpecresError, check_alpha
 from ..._messages import Argument
 from ..._rng import DEFAULT_SEED, Seed
-from ..._typing import Array
+from ..._typing import Array, Axes, Figure
 from ...design.layout import Layout
 from ...design.spelling import column_of
 from ...display.view import Table, View, spell_pvalue
@@ -21,10 +21,6 @@ from ...numerics.checks.box_cox import BoxCox, mean_variance_slope
 from ...structure.roles import AtArgument, BlockArgument, FactorArgument, spell_slice
 from ..base import Result
 from .scales import power_code, shift_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 POWERS = {"none": 1.0, "sqrt": 0.5, "log": 0.0, "reciprocal": -1.0}
 

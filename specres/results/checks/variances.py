@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from scipy import special
 
 from ..._errors import check_choice, listing
 from ..._rng import DEFAULT_SEED, Seed
-from ..._typing import Array
+from ..._typing import Array, Axes, Figure
 from ...display.order import level_order
 from ...display.view import Table, View
 from ...distributions import hartley_sf
@@ -20,10 +20,6 @@ from ...numerics.comparisons.multiplicity import f_sf
 from ...structure.roles import AtArgument, BlockArgument, FactorArgument, spell_slice
 from ..base import CHECK_COLUMNS
 from ..table_result import TableResult, table_result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 class VarianceTable(TableResult):
@@ -98,7 +94,7 @@ def variance_tests(
             "blocks, the residuals mirror each other."
         )
     if not variances.all():
-        constant = [levels.labels[i] for i in np.flatnonzero(variances == 0)]
+        constant = levels.labels_where(variances == 0)
         notes.append(
             f"The residuals of {listing(constant)} have zero variance, so the tests that take "
             "ratios of variances are undefined. Use Levene's, or leave out a constant control."

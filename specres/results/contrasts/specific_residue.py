@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,14 @@ from ..._errors import (
     SpecresError,
     check_alpha,
     check_choice,
+    first_few,
     listing,
     message_of,
     warn,
 )
 from ..._levels import spell_level
 from ..._messages import joined
-from ..._typing import Array
+from ..._typing import Array, Axes, Figure
 from ...display.view import Table, View
 from ...fitting.f_test import notes_of
 from ...inference.comparison import ERRORS, Comparison
@@ -32,10 +33,6 @@ from ...structure.roles import AtArgument, BlockArgument, FactorArgument
 from ..base import Result
 from .outline import outline
 from .rows import ContrastRows, SpecificTests
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _ADJUSTMENTS = (None, "bonferroni", "sidak", "holm", "scheffe")
 
@@ -281,9 +278,7 @@ class SpecificResidueANOVA(Result):
         labels = [spell_level(level) for level in weights.index]
 
         def spelled(column: Array) -> str:
-            used = np.flatnonzero(column)
-            parts = [f"{column[i]:+.4g} {labels[i]}" for i in used[:20]]
-            return "; ".join(parts) + (f"; {len(used) - 20} more" if len(used) > 20 else "")
+            return first_few((f"{column[i]:+.4g} {labels[i]}" for i in np.flatnonzero(column)), 20)
 
         rows = {"weight and level": list(map(spelled, weights.to_numpy().T))}
         return Table("Weights", pd.DataFrame(rows, weights.columns), ".weights")

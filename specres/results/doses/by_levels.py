@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -13,7 +12,6 @@ from ..._errors import SpecresError, distinct_doubts, issued, message_of, withhe
 from ..._levels import Levels, spell_level
 from ..._messages import as_warning, joined, merged
 from ..._typing import Array
-from ...design.layout import Factor
 from ...fitting.base import Fit
 from ...fitting.f_test import FTest, keys_of, notes_of
 from ...inference.trial import Trial
@@ -60,8 +58,8 @@ class CurvesByLevel:
         refusals, notes = {}, {}
         # A level with one dose, such as an untreated control, has no curve of its own.
         for label in compress(crossing.columns.labels, crossing.occupied.sum(axis=0) > 1):
-            parts = zip(self._by, _parts(label, len(self._by)), strict=True)
-            where = roles.at | {_name(fitted, f): level for f, level in parts}
+            parts = zip(self._by, crossing.columns.parts(label), strict=True)
+            where = roles.at | {fitted.layout.name_of(f): level for f, level in parts}
             try:
                 with withheld_warnings():  # they stay in the notes, to be issued once for all
                     fits[label] = fit_curve(Trial(fitted, dose, block, where), request)
@@ -98,7 +96,7 @@ class CurvesByLevel:
         for i, (label, found) in enumerate(zip(self.levels.labels, self.fits, strict=True)):
             curve, levels = found.curve, found.curve.means.levels
             for level, dose in zip(levels.labels, curve.doses, strict=True):
-                parts = (*_parts(label, len(self._by)), *_parts(level, len(levels.names)))
+                parts = (*self.levels.parts(label), *levels.parts(level))
                 if (cell := cells.levels.get(parts)) is not None and not np.isnan(dose):
                     owner[cell], doses[cell], heights[cell] = i, dose, curve.line(dose)
         return owner, doses, heights
@@ -151,13 +149,3 @@ def _unexplained(basis: Array, contrasts: Array, columns: Array) -> Array:
     known = _span(contrasts, columns)
     left, sizes, _ = linalg.svd(basis - known @ (known.T @ basis), full_matrices=False)
     return np.asarray(left[:, sizes > 0.5])
-
-
-def _parts(label: Any, count: int) -> tuple[Hashable, ...]:
-    return tuple(label) if count > 1 else (label,)
-
-
-def _name(fitted: Fit, factor: Factor) -> str:
-    """Return the factor's column, or its spelling in the formula if that column gives several."""
-    columns = [each.column for each in fitted.layout.factors]
-    return factor.column if columns.count(factor.column) == 1 else factor.name

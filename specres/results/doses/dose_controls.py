@@ -12,7 +12,7 @@ import pandas as pd
 from ..._errors import SpecresError
 from ..._levels import Levels
 from ..._typing import Array
-from ...design.layout import Factor, cell_labels
+from ...design.layout import Factor, cell_labels, levels_of
 from ...inference.controls import factorials
 from ...inference.trial import Trial
 
@@ -26,7 +26,7 @@ def with_dosed_controls(trial: Trial, doses: Any) -> tuple[Trial, Levels, Array]
     if not isinstance(doses, Mapping | pd.Series):
         return None
     roles, factor = trial.roles, trial.roles.compared[0]
-    every = Levels(factor.levels, [factor.column])
+    every = levels_of(factor)
     given = {every.get(label) for label, dose in doses.items() if np.any(pd.notna(dose))}
     on_curve = set(trial.targets.points.codes[factor].tolist())
     if len(roles.compared) > 1 or given <= {*on_curve, None}:
@@ -57,6 +57,6 @@ def _on_cells(
             f"Some cells of {by_cell.levels.title} have no plots, so the control cannot be put on "
             "this curve. Leave it out of doses=, or choose a complete slice with at=."
         )
-    levels = Levels([factor.levels[code] for code in codes], [factor.column])
+    levels = levels_of(factor).take(codes)
     rows = by_cell.levels.positions(list(compress(cell_labels(cells), has_plots)), "factor")
     return by_cell, levels, weights[has_plots][np.argsort(rows)] / weights.sum(axis=0)

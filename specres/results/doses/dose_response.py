@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from ..._errors import SpecresError, check_alpha, check_choice, warn, withheld_warnings
 from ..._levels import Levels, finite_numbers, spell_level
 from ..._messages import Argument, merged
+from ..._typing import Axes, Figure
 from ...display.equation import CURVE
 from ...display.view import Table, View
 from ...fitting.f_test import anova_frame
@@ -28,10 +29,6 @@ from .dose_scale import suits
 from .drawing import plot_dose_curves
 from .models import fit_curve, fit_model
 from .table import curves_table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 class DoseResponse(Result):

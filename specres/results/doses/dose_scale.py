@@ -14,7 +14,7 @@ from ..._errors import SpecresError, listing, warn
 from ..._levels import Levels, finite_numbers
 from ..._messages import InPython
 from ..._typing import Array
-from ...design.layout import Factor
+from ...design.layout import Factor, levels_of
 from ...design.names import is_blocking_name, is_treatment_name
 
 
@@ -34,7 +34,7 @@ def suits(doses: Any) -> Callable[[Factor], bool]:
             return False
         if not isinstance(doses, Mapping | pd.Series):
             return are_doses(factor.levels, factor.column)
-        levels = Levels(factor.levels, [factor.column])
+        levels = levels_of(factor)
         return all(levels.get(label) is not None for label, _ in doses.items())
 
     return test
@@ -79,7 +79,7 @@ def _from_labels(levels: Levels) -> DoseScale:
     outside, notes = np.isnan(read.values), []
     numbered = read.values[~outside]
     if outside.any() and len(numbered) > 1:
-        names = listing(labels[i] for i in np.flatnonzero(outside))
+        names = listing(levels.labels_where(outside))
         note = f"There is no number in {names}, so the curve is fitted without it."
         if outside.sum() == 1 and numbered.min() > 0:
             with_zero = spell_doses(labels, np.nan_to_num(read.values))
@@ -121,7 +121,7 @@ def _as_given(levels: Levels, doses: Any) -> DoseScale:
             raise SpecresError(f"The dose of {label!r} must be one number, not {dose!r}.")
         if not pd.isna(dose):
             values[position] = finite_numbers(dose, f"The dose of {label!r}")
-    outside = [levels.labels[i] for i in np.flatnonzero(np.isnan(values))]
+    outside = levels.labels_where(np.isnan(values))
     note = f"There is no dose for {listing(outside)}, so the curve is fitted without it."
     labelled = read_doses(levels.labels)
     differ = np.abs(values - labelled.values) > 1e-9 * np.abs(labelled.values)

@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ..._typing import Axes, Figure
 from ...display.equation import with_minus_signs
 from .curve import DoseCurve
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 def _as_drawn(curve: DoseCurve) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series | None]:

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 
+from ..._typing import Axes, Figure
 from ...display.view import Table, View
 from ...fitting.estimates import Facts
 from ..table_result import TableResult, table_result
 from .drawing import plot_means
 from .table import MeansTable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 Kind = TypeVar("Kind", bound=TableResult)
 

@@ -9,13 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._levels import Levels, spell_level
+from ..._typing import Axes, Figure
 from ...display.order import row_order
 from .table import GROUP, MeansTable
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
     from ...display.plots.means import Rows
 
 _MOST_PANELS = 4

@@ -164,6 +164,6 @@ def _read_partition(partition: Any, levels: Levels) -> Array:
         if labels[position] >= 0:
             raise SpecresError(f"partition has {level!r} twice. Put each level in one group.")
         labels[position] = names.setdefault(name, len(names))
-    if absent := [levels.labels[i] for i in np.flatnonzero(labels < 0)]:
+    if absent := levels.labels_where(labels < 0):
         raise SpecresError(f"partition leaves out {listing(absent)}. Put each level in one group.")
     return labels

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from ..._contrasts.coding import LabelledMatrix
 from ..._contrasts.named import chosen_from_data
 from ..._errors import SpecresError, check_choice, check_count, issued
 from ..._messages import Message, as_message, without
-from ..._typing import Array
+from ..._typing import Array, Axes, Figure
 from ...display.view import Table, View
 from ...fitting.estimates import WITHIN, Facts
 from ...fitting.f_test import FTest, anova_frame, keys_of, notes_of
@@ -31,10 +31,6 @@ from .back_transformed import BackTransformed, back_transformed
 from .drawing import plot_means, rows_of
 from .grouping import GIVEN, Grouping, find_grouping
 from .method import MAX_MATRIX_LEVELS, Method, check_matrices
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _DISTANCES = ("fisher", "student", "euclidean")
 _CHOSEN = Message(

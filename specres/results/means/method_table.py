@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import SpecresError, check_choice, one_or_more
+from ..._typing import Axes, Figure
 from ...display.view import Table, View
 from ...inference.summaries import Summary
 from ...inference.trial import understand
@@ -21,10 +22,6 @@ from .drawing import plot_means
 from .lettering import letter_means
 from .method import LETTER_METHODS, Lettered, Method
 from .table import GROUP, MeansTable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _DEFAULT = (*GROUPING_METHODS, "tukey", "snk", "duncan", "bonferroni", "scheffe", "lsd")
 _DEFAULT_SPECIFIC = ("orthogonal", "min-within", "tukey", "holm", "bonferroni", "scheffe", "lsd")

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import check_choice
 from ..._messages import InPython, Message, without
+from ..._typing import Axes, Figure
 from ...display.view import Table, View
 from ...inference.summaries import Summary
 from ...inference.trial import understand
@@ -22,10 +23,6 @@ from .drawing import plot_means
 from .method import PAIRWISE_TITLES, Method
 from .pairs import ComparedPairs, compare_pairs
 from .table import GROUP
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _NO_INTERVALS = Message("no-intervals", "A step-down test gives no confidence intervals.")
 _TOO_MANY = "The pairs are too many to list." + InPython(" PairwiseComparisons.summary() has them.")

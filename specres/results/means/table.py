@@ -147,7 +147,7 @@ class MeansTable:
         letters = self.letters[GROUP]
         return replace(
             self,
-            by=Levels([self.by.labels[i] for i in positions], self.by.names),
+            by=self.by.take(positions),
             responses=tuple(self.responses[i] for i in positions),
             scales=tuple(self.scales[i] for i in positions),
             links=tuple(self.links[i] for i in positions) if self.links else (),

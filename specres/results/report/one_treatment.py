@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._doses import are_doses
 from ..._messages import Argument, InPython
-from ...design.layout import Factor, Term
+from ...design.layout import Factor, Term, title_of
 from ...design.names import is_block_name, is_blocking_name
 from ...display.view import p_is
 from ...inference.checks.statistics import Checks
@@ -57,7 +57,7 @@ def one_treatment(
         if by := _curves_differ_by(trial, options.alpha):
             contents.conclusions.append(
                 f"The response to {trial.levels.title} changes with "
-                f"{' and '.join(factor.column for factor in by)}, so each level has its own curve."
+                f"{title_of(by, ' and ')}, so each level has its own curve."
             )
             add_curves(contents, compared[0], by, block, options)
             average, _ = sections.curve(trial, options)

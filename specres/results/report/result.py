@@ -7,7 +7,7 @@ from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -24,6 +24,7 @@ from ..._errors import (
 )
 from ..._messages import Message
 from ..._rng import DEFAULT_SEED, Seed, generator
+from ..._typing import Axes, Figure
 from ...design.response import spell_response
 from ...display.document import Document, Part
 from ...display.view import SCREEN_ROWS, View
@@ -50,10 +51,6 @@ from .genotypes.report import GenotypeReport
 from .one_treatment import one_treatment
 from .options import Options
 from .sections import Section
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _PROSE = ("advice", "design", "methods")
 _ALWAYS = ("means", "groups")  # keys of `results` that a report on several factors lacks

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._contrasts.resolve import Plan, resolve
-from ..._errors import SpecresError, message_of
+from ..._errors import SpecresError, first_few, message_of
 from ..._levels import spell_level
 from ..._messages import Argument, joined
 from ...design.layout import Factor
@@ -74,9 +74,7 @@ def attempt(title: str, run: Callable[[], Any]) -> Section:
 
 
 def names(labels: Iterable[Any], limit: int = 8) -> str:
-    spelled = [spell_level(label) for label in labels]
-    rest = f" and {len(spelled) - limit} more" if len(spelled) > limit else ""
-    return "; ".join(spelled[:limit]) + rest
+    return first_few(map(spell_level, labels), limit)
 
 
 def _design(fitted: Fit, facts: Facts, plots: str, notes: Iterable[str]) -> Section:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..means.method import CLAIMS, Lettered
 from ..means.table import GROUP, MeansTable
 from ..slices.sliced import Sliced
 
-_MOST_NAMED = 8
+_listed = partial(in_prose, limit=8)
 
 
 def _level(levels: Levels, label: Any) -> str:
@@ -23,13 +23,6 @@ def _level(levels: Levels, label: Any) -> str:
         return f"({spell_level(label)})"
     text = spell_level(label)
     return text if isinstance(label, str) and not text.isdigit() else f"{levels.title} = {text}"
-
-
-def _listed(texts: Iterable[str]) -> str:
-    texts = list(texts)
-    if len(texts) > _MOST_NAMED + 1:
-        texts[_MOST_NAMED:] = [f"{len(texts) - _MOST_NAMED:,} more"]
-    return in_prose(texts)
 
 
 def _highest(means: MeansTable) -> tuple[int, int, str]:
@@ -107,5 +100,5 @@ def best_cell(slices: Sliced) -> str:
 
 
 def _named(levels: Levels, label: Any) -> list[str]:
-    parts = label if len(levels.names) > 1 else (label,)
-    return [f"{name} = {spell_level(x)}" for name, x in zip(levels.names, parts, strict=True)]
+    parts = zip(levels.names, levels.parts(label), strict=True)
+    return [f"{name} = {spell_level(level)}" for name, level in parts]

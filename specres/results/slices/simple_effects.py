@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from ..._typing import Axes, Figure
 from ...display.view import Table, View
 from ...fitting.fit import fitted_of
 from ...structure.roles import AtArgument, BlockArgument, FactorArgument
@@ -16,10 +17,6 @@ from ..means.method import Method
 from .sliced import Sliced
 from .slicing import Crossing
 from .two_way import BackTransformedSlices, two_way_table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 class SimpleEffects(Result):

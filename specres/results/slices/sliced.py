@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..._errors import SpecresError, issued
+from ..._errors import SpecresError, first_few, issued
 from ..._messages import Argument, InPython, as_warning, is_warning, joined, merged
 from ..._typing import Array
 from ...display.letters import DASH
@@ -18,6 +19,8 @@ from ...numerics.comparisons.letters import CAPITALS, SMALL
 from ..means.method import Lettered, Method
 from ..means.table import GROUP, Letters, MeansTable
 from .slicing import Crossing, Slices
+
+_some = partial(first_few, limit=4)
 
 
 class Sliced:
@@ -160,11 +163,6 @@ class Sliced:
 
 def _lettered(slices: Slices) -> dict[str, Lettered]:
     return {one.title: one.lettered for one in slices.values() if one.lettered}
-
-
-def _some(titles: Sequence[str], limit: int = 4) -> str:
-    rest = f" and {len(titles) - limit:,} more" if len(titles) > limit else ""
-    return "; ".join(titles[:limit]) + rest
 
 
 def _as_one(facts: Mapping[str, Facts]) -> dict[str, str]:

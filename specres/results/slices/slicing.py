@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..._errors import SpecresError, message_of, withheld_warnings
 from ..._levels import Levels
 from ..._messages import Argument, joined
 from ..._typing import Array
-from ...design.layout import Factor, cell_labels, occurring_cells
+from ...design.layout import Factor, cell_levels, levels_of, occurring_cells
 from ...display.order import level_order
 from ...fitting.base import Fit
 from ...fitting.correlated.positions import positions
@@ -55,26 +54,21 @@ class Crossing:
         at: AtArgument,
     ) -> None:
         self._fitted, self._block = fitted, block
-        compared, fixed = (
-            find_factors(fitted.layout, factor, "factor"),
-            find_factors(fitted.layout, by, "by"),
-        )
-        self._names = _names(fitted, compared), _names(fitted, fixed)
+        layout = fitted.layout
+        compared, fixed = find_factors(layout, factor, "factor"), find_factors(layout, by, "by")
+        self._names = list(map(layout.name_of, compared)), list(map(layout.name_of, fixed))
         roles = assign_roles(fitted.grid, self._names[0], False, at)
         blocks = [f for f in fixed if isinstance(block, str) and block in (f.name, f.column)]
-        for argument, named in (
-            ("factor", compared),
-            ("at", roles.slice_levels),
-            ("block", blocks),
-        ):
+        others = {"factor": compared, "at": roles.slice_levels, "block": blocks}
+        for argument, named in others.items():
             if twice := [f.column for f in fixed if f in named]:
                 reason = f"{twice[0]} is named in both by= and " + Argument(argument)
                 raise SpecresError(reason + ". Keep it in one.")
         self._at, self.slice_title = roles.at, roles.slice_title
         inside = roles.in_slice(len(fitted.layout.y))
         (self.rows, row), (self.columns, column) = (_levels(f, inside) for f in (compared, fixed))
-        term, last, self.times = fitted.layout.correlation, fixed[-1], None
-        if term and term.time and term.has_axis(last) and (at_time := positions(last)) is not None:
+        last, self.times = fixed[-1], None
+        if layout.is_time(last) and (at_time := positions(last)) is not None:
             self.times = dict(zip(last.levels, at_time.tolist(), strict=True))
         self.occupied = np.zeros((len(self.rows), len(self.columns)), dtype=bool)
         self.occupied[row, column] = True
@@ -112,7 +106,7 @@ class Crossing:
     ) -> Slices:
         slices = {}
         for label, count in zip(levels.labels, counts, strict=True):
-            values = _parts(levels, label)
+            values = levels.parts(label)
             title = spell_slice(dict(zip(levels.names, values, strict=True)))
             at = self._at | dict(zip(fixed, values, strict=True))
             slices[label] = self._slice(title, compared, at, method) if count > 1 else Slice(title)
@@ -136,16 +130,15 @@ class Crossing:
         if one.lettered:
             return one.lettered.means
         if one.comparison:
-            return MeansTable.of(
-                one.comparison, one.comparison.estimates(method.error), method.alpha
-            )
+            estimates = one.comparison.estimates(method.error)
+            return MeansTable.of(one.comparison, estimates, method.alpha)
         # A level that is alone in its slice takes its mean from its row, or else from the cells.
         row_label = self.rows.labels[int(np.argmax(self.occupied[:, column]))]
         label, comparison = self.columns.labels[column], along.get(row_label, one).comparison
         if comparison is None:
             cells = [*self._names[0], *self._names[1]]
             comparison = self._slice("", cells, self._at, None).comparison
-            label = (*_parts(self.rows, row_label), *_parts(self.columns, label))
+            label = (*self.rows.parts(row_label), *self.columns.parts(label))
         if comparison is None or (position := comparison.levels.get(label)) is None:
             return None
         pooled = comparison.pooled if comparison.has_pooled_error else None
@@ -153,19 +146,9 @@ class Crossing:
         return replace(alone, levels=Levels([row_label], self.rows.names))
 
 
-def _names(fitted: Fit, factors: Sequence[Factor]) -> list[str]:
-    """The factors' columns, or their spelling in the formula where a column gives several."""
-    columns = [factor.column for factor in fitted.layout.factors]
-    return [f.column if columns.count(f.column) == 1 else f.name for f in factors]
-
-
 def _may_differ(fitted: Fit, by: Factor, compared: Sequence[Factor]) -> bool:
     """Whether the model lets the differences among `compared` change with `by`."""
     return interacts(fitted.grid, by, compared) or by in fitted.grid.closure(compared)
-
-
-def _own_levels(factor: Factor) -> Levels:
-    return Levels(factor.levels, [factor.column], factor.ordered)
 
 
 def _levels(factors: Sequence[Factor], inside: Array) -> tuple[Levels, Array]:
@@ -174,15 +157,10 @@ def _levels(factors: Sequence[Factor], inside: Array) -> tuple[Levels, Array]:
     kept = np.unique(plot_cell[inside])
     ranks = [
         codes[kept] if order is None else np.argsort(order)[codes[kept]]
-        for codes, order in ((cells[f], level_order(_own_levels(f))) for f in factors)
+        for codes, order in ((cells[f], level_order(levels_of(f))) for f in factors)
     ]
     kept = kept[np.lexsort(ranks[::-1])]
-    labels = cell_labels({factor: codes[kept] for factor, codes in cells.items()})
+    levels = cell_levels({factor: codes[kept] for factor, codes in cells.items()})
     place = np.zeros(plot_cell.max() + 1, dtype=int)
     place[kept] = np.arange(len(kept))
-    ordered = len(factors) == 1 and factors[0].ordered
-    return Levels(labels, [f.column for f in factors], ordered), place[plot_cell[inside]]
-
-
-def _parts(levels: Levels, label: Any) -> tuple[Hashable, ...]:
-    return tuple(label) if len(levels.names) > 1 else (label,)
+    return levels, place[plot_cell[inside]]

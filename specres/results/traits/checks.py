@@ -6,10 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ..._errors import SpecresError, in_prose, withheld_warnings
+from ..._errors import SpecresError, withheld_warnings
 from ..._messages import InPython, joined
 from ..._rng import DEFAULT_SEED
-from ...design.response import spell_response
 from ...fitting.base import Fit
 from ...fitting.fit import fit_layout
 from ...inference.checks.statistics import Checks
@@ -25,7 +24,7 @@ from ..report.sections import why_no_specific_error
 from .findings import Request
 from .responses import Traits
 
-_MOST_SIMULATIONS, _MOST_ALARMS, _MOST_NAMED = 60, 10, 6
+_MOST_SIMULATIONS, _MOST_ALARMS = 60, 10
 
 
 def check_sentences(traits: Traits, request: Request) -> tuple[str, ...]:
@@ -40,12 +39,7 @@ def check_sentences(traits: Traits, request: Request) -> tuple[str, ...]:
     unchecked = sorted(i for i, verdict in found.items() if np.isnan(verdict.pvalue))
     calm = sorted(found.keys() - {*alarms, *unchecked})
 
-    def names(some: list[int]) -> str:
-        if len(some) > _MOST_NAMED:
-            return f"{len(some):,} traits"
-        return in_prose(spell_response(traits.codes[i]) for i in some)
-
-    sentences: list[str] = []
+    names, sentences = traits.named, list[str]()
     if calm:
         where = "any trait" if len(calm) == len(traits.usable) else names(calm)
         sentences.append(f"Checks of the residuals found no clear problem in {where}.")

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import SpecresError, distinct_doubts, issued, listing, message_of, withheld_warnings
 from ..._messages import CAVEAT, InPython, as_message, is_warning, joined, without
+from ..._typing import Axes, Figure
 from ...design.formula import FormulaReader
 from ...design.layout import title_of
 from ...design.response import spell_response
@@ -36,10 +37,6 @@ from .responses import Traits
 from .sentences import depends, highest, no_effect
 from .survey import Survey
 from .trait_comparison import MOST_TABLED, TraitComparison, in_rows, means_caption
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import SpecresError, issued, message_of, withheld_warnings
-from ..._levels import Levels
+from ..._typing import Axes, Figure
 from ...design.formula import FormulaReader
+from ...design.layout import levels_of
 from ...display.document import Document, Part
 from ...display.view import Table, View, as_text
 from ...fitting.fit import fit_layout
@@ -21,10 +21,6 @@ from .checks import check_sentences
 from .findings import Request
 from .responses import Traits
 from .trait_comparison import in_rows
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 class GenotypeTraits(Result):
@@ -43,7 +39,7 @@ class GenotypeTraits(Result):
                 continue
             self._values[traits.names[i]], notes[i] = values, values._view().notes
         traits.require_some()
-        self._genotypes = Levels(genotypes.levels, [genotypes.column]).index()
+        self._genotypes = levels_of(genotypes).index()
         self._facts = (("Traits", traits.count), ("Model", traits.design.sides[1]))
         self._verdicts = check_sentences(traits, replace(request, factor=name))
         self._freeze(issued([*traits.gap_notes(), *traits.said_once(notes)]))

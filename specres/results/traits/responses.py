@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..._errors import SpecresError, in_prose, listing, message_of
+from ..._errors import SpecresError, first_few, in_prose, listing, message_of
 from ..._messages import UNKNOWN_NAME, InPython, as_message, is_warning, joined, merged, refits
 from ..._typing import Array
 from ...design.formula import FormulaReader
@@ -16,10 +16,6 @@ from ...design.sampling import SamplingOptions, sampled
 from ...design.spelling import column_of
 
 _SAME_TERMS = InPython("compare_traits takes the same terms.")
-
-
-def _few(names: Sequence[str]) -> str:
-    return in_prose(names) if len(names) <= 6 else f"{len(names):,} traits"
 
 
 class Traits:
@@ -58,14 +54,19 @@ class Traits:
     def family(self, trait: int) -> str | None:
         return self.sampled[trait].sampling.family if trait in self.sampled else None
 
+    def named(self, some: Sequence[int]) -> str:
+        """Return a few traits by name, or many by their number."""
+        if len(some) > 6:
+            return f"{len(some):,} traits"
+        return in_prose(spell_response(self.codes[i]) for i in some)
+
     @property
     def family_fact(self) -> str:
         """Each family with its traits, as a result prints them."""
-        names: dict[str, list[str]] = {}
-        for i in self.usable:
-            if family := self.family(i):
-                names.setdefault(family, []).append(spell_response(self.codes[i]))
-        return "; ".join(f"{family} for {_few(some)}" for family, some in names.items())
+        traits: dict[str, list[int]] = {}
+        for i in filter(self.family, self.usable):
+            traits.setdefault(str(self.family(i)), []).append(i)
+        return "; ".join(f"{family} for {self.named(some)}" for family, some in traits.items())
 
     @property
     def usable(self) -> list[int]:
@@ -108,10 +109,8 @@ class Traits:
         ]
         lost = np.isnan(self.y).sum(axis=1)
         if counts := [f"{self.names[i]} {lost[i]}" for i in self.usable if lost[i]]:
-            rest = f", and {len(counts) - 12:,} more traits" if len(counts) > 12 else ""
-            notes.append(
-                f"Each trait uses the plots that it has. Missing: {', '.join(counts[:12])}{rest}."
-            )
+            missing = first_few(counts, 12, ", ")
+            notes.append(f"Each trait uses the plots that it has. Missing: {missing}.")
         return notes
 
     def alpha_notes(self) -> list[str]:

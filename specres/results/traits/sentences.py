@@ -61,4 +61,4 @@ def _name(label: object) -> str:
 def _names(means: MeansTable, chosen: Array) -> str:
     if chosen.sum() > _MOST_NAMED:
         return f"{chosen.sum():,} other levels"
-    return in_prose(_name(means.levels.labels[i]) for i in np.flatnonzero(chosen))
+    return in_prose(map(_name, means.levels.labels_where(chosen)))

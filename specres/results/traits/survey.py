@@ -12,7 +12,7 @@ from ..._errors import SpecresError, issued, message_of
 from ..._levels import Levels
 from ..._messages import only
 from ...design.formula import FormulaReader
-from ...design.layout import Layout
+from ...design.layout import Layout, levels_of
 from ...design.response import spell_response
 from ...display.order import level_order
 from ...inference.comparison import without_term_notes
@@ -54,7 +54,7 @@ class Survey:
         traits = self.traits
         levels = _all_levels([some.means.levels for some in found], traits.design)
         if (order := level_order(levels)) is not None:
-            levels = Levels([levels.labels[i] for i in order], levels.names, levels.ordered)
+            levels = levels.take(order)
         parts = [(some.traits, some.means) for some in found]
         scales = [
             read_scale(code)
@@ -116,10 +116,10 @@ def _all_levels(of_traits: Sequence[Levels], design: Layout) -> Levels:
     if len(labels) == len(most):
         return most
     factors = {factor.column: factor for factor in design.factors}
-    orders = [Levels(factors[name].levels, [name]) for name in most.names]
+    orders = [levels_of(factors[name]) for name in most.names]
 
     def place(label: object) -> list[int]:
-        parts = label if len(orders) > 1 and isinstance(label, tuple) else (label,)
-        return [order.position(part, "factor") for order, part in zip(orders, parts, strict=True)]
+        parts = zip(orders, most.parts(label), strict=True)
+        return [order.position(part, "factor") for order, part in parts]
 
     return Levels(sorted(labels, key=place), most.names, most.ordered)

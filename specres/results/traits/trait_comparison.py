@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import SpecresError, distinct_doubts, issued, listing, one_or_more, suggestion
 from ..._messages import InPython, Message, without
-from ..._typing import Array
+from ..._typing import Array, Axes, Figure
 from ...display.document import Document, Part
 from ...display.view import Table, View
 from ..anova_table import in_words, note_in_words, term_names, without_sums
@@ -25,10 +25,6 @@ from .findings import TEST_COLUMNS
 from .sentences import trait_sentence
 from .survey import Survey
 from .terms import TermTests
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _SIDE_BY_SIDE = 6  # traits in one printed table
 MOST_TABLED = 60  # more traits are listed by row

@@ -27,11 +27,8 @@ def selected_count(entries: int) -> int:
     return min(max(round(entries / 10), 3), MOST_SELECTED, entries // 2)
 
 
-def listed(labels: Iterable[Any], limit: int = MOST_SELECTED) -> str:
-    names = list(map(spell_level, labels))
-    return in_prose(
-        names if len(names) <= limit else [*names[:limit], f"{len(names) - limit} more"]
-    )
+def listed(labels: Iterable[Any]) -> str:
+    return in_prose(map(spell_level, labels), MOST_SELECTED)
 
 
 def value_sentences(values: GenotypeValues, scale: str) -> Iterator[str]:

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from ...._errors import SpecresError, message_of
 from ...._messages import is_warning, joined, only, without
 from ...._rng import Seed
+from ...._typing import Axes, Figure
 from ....design.layout import Factor
 from ....design.response import spell_response
 from ....display.document import Document, Part
@@ -28,10 +29,6 @@ from ...checks.case import Analysis
 from ...checks.verdict import UNCHECKED, Verdict, verdict
 from .. import methods
 from .findings import MOST_SELECTED, entries_and_checks, stability_sentences, value_sentences
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _VALUES = (
     "The genotypes' values are best linear unbiased predictions, and the heritability is that of "
