@@ -114,6 +114,10 @@ def one_or_more(values: Any) -> list[Any]:
     return list(values) if several else [values]
 
 
+def is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
 def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
     if not (value is None or isinstance(value, str)) or value not in choices:
         raise SpecresError(

@@ -30,6 +30,10 @@ class Levels:
     def __len__(self) -> int:
         return len(self.labels)
 
+    @property
+    def with_size(self) -> str:
+        return f"{self.title} ({len(self)} levels)"
+
     def index(self) -> pd.Index:
         if len(self.names) > 1:
             return pd.MultiIndex.from_tuples(self.labels, names=self.names)

@@ -14,6 +14,7 @@ from itertools import permutations
 import numpy as np
 
 from .._typing import Array
+from ..numerics.linear.least_squares import distinct
 from .layout import Factor, Layout, occurring_cells
 
 
@@ -41,6 +42,12 @@ class Points:
         """Return these rows, with their weights times `share`, and the levels of more factors."""
         kept = {factor: codes[rows] for factor, codes in self.codes.items()}
         return Points(self.target[rows], self.weight[rows] * share, kept | added)
+
+    def over(self, cells: dict[Factor, Array]) -> Points:
+        """Return the points, with the weight of each shared equally among these cells."""
+        size, count = len(self.target), len(next(iter(cells.values())))
+        added = {factor: np.tile(codes, size) for factor, codes in cells.items()}
+        return self.branch(np.repeat(np.arange(size), count), 1 / max(count, 1), added)
 
 
 def find(keys: Array, wanted: Array) -> Array:
@@ -109,7 +116,8 @@ class Grid:
             if factor in points.codes:
                 continue
             parents = self.closure(self.parents[factor])
-            homes, home = np.unique(self.plots.keys(parents), return_inverse=True)
+            home, example = distinct(keys := self.plots.keys(parents))
+            homes = keys[example]
             # The spare last row is for combinations of the parents that have no plots.
             occurs = np.zeros((len(homes) + 1, factor.size), dtype=bool)
             occurs[home, factor.codes] = True

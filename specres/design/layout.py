@@ -45,8 +45,8 @@ class Factor:
 
     def subset(self, kept: Array | slice) -> Factor:
         """Return the factor on some of the plots, without the levels that have no plot left."""
-        used, codes = np.unique(self.codes[kept], return_inverse=True)
-        levels = tuple(self.levels[i] for i in used)
+        codes, example = distinct(old := self.codes[kept])
+        levels = tuple(self.levels[i] for i in old[example])
         recipe = self.recipe and self.recipe.subset(kept)
         return replace(self, levels=levels, codes=codes, recipe=recipe)
 
@@ -354,3 +354,8 @@ def levels_of(factor: Factor) -> Levels:
 def title_of(factors: Iterable[Factor], joint: str = " x ") -> str:
     """Return the factors' columns as one name, such as "water x dose"."""
     return joint.join(factor.column for factor in factors)
+
+
+def with_sizes(factors: Iterable[Factor]) -> str:
+    """Return words such as "water (2 levels), dose (4 levels)"."""
+    return ", ".join(f"{factor.column} ({factor.size} levels)" for factor in factors)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import ast
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from .._errors import SpecresError, check_choice, listing
+from .._errors import SpecresError, check_choice, is_real, listing
 from .._messages import Argument
 from .._typing import Array
 from .layout import Layout, Sampling
@@ -32,8 +31,7 @@ class SamplingOptions:
     def __post_init__(self) -> None:
         check_choice("family", self.family, (None, *FAMILIES))
         for each in self.arguments:
-            is_number = isinstance(each.value, numbers.Real) and not isinstance(each.value, bool)
-            if not isinstance(each.value, str) and (each.name == "weights" or not is_number):
+            if not (isinstance(each.value, str) or each.name != "weights" and is_real(each.value)):
                 raise SpecresError(
                     Argument(each.name) + " takes the name of a column"
                     f"{'' if each.name == 'weights' else ', or one number'}, not a "

@@ -29,6 +29,10 @@ class Part:
     view: View
     plots: tuple[Callable[[], Any], ...] = ()
 
+    def as_formal(self, **changes: Any) -> Part:
+        """Return the part with the headings of a thesis, and any other changes to its view."""
+        return replace(self, view=replace(self.view, is_formal=True, **changes))
+
 
 def check_output(path: str | os.PathLike[str]) -> Path:
     """Refuse what could not be saved, before any work is spent on it."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,6 +90,15 @@ def printable(text: str) -> str:
     """Spell out control characters, which could move a terminal's cursor or break a workbook."""
     return re.sub(
         "[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", lambda match: ascii(match[0])[1:-1], text
+    )
+
+
+def text_width(text: str) -> int:
+    """In Latin letters, of which a Chinese or Japanese character takes two, a loose accent none."""
+    if text.isascii():
+        return len(text)
+    return sum(
+        1 + (unicodedata.east_asian_width(c) in "WF") - bool(unicodedata.combining(c)) for c in text
     )
 
 

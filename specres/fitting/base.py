@@ -39,7 +39,7 @@ class Description:
     """How a fit was made, in the words and rows that results print."""
 
     method: str  # a few words
-    model: str  # the kind of model and its terms, for a paragraph on methods
+    model: str  # the kind of model and its terms, to follow "a" in a paragraph on methods
     tests: str  # a sentence for that paragraph
     error_rows: tuple[FTest, ...]  # the rows that close its analysis of variance
     variances: tuple[Component, ...] = ()  # the components, if they need a table of their own
@@ -130,6 +130,14 @@ class Fit(ABC):
         if self.link or model.offset <= model.noise:
             return np.nan
         return float(100 * np.sqrt(self.residual.mean_sq / model.mean_weight) / model.offset)
+
+    @property
+    def plot_variances(self) -> Array:
+        """Each plot's residual variance at the weight 1. One that is estimated as zero is tiny."""
+        if (by := self.layout.variance_by) is None:
+            return np.full(len(self.layout.y), self.residual.mean_sq)
+        variances = np.array([each.variance for each in self.components[-by.size :]])
+        return np.asarray(variances.clip(1e-6 * variances.max())[by.codes])
 
     @property
     def trend(self) -> Array | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from .._errors import warn
@@ -20,15 +21,10 @@ def fit_layout(layout: Layout) -> Fit:
     # These come first, because a mistyped label often explains why the fit is then refused.
     for message in layout.doubts:
         warn(message)
-    linear = MixedFit if layout.needs_reml else LeastSquaresFit
-    kind = (
-        CorrelatedFit
-        if layout.correlation
-        else GeneralizedFit
-        if layout.sampling.family
-        else linear
-    )
-    fitted: Fit = kind(layout)
+    kind: Callable[[Layout], Fit] = MixedFit if layout.needs_reml else LeastSquaresFit
+    if layout.correlation or layout.sampling.family:
+        kind = CorrelatedFit if layout.correlation else GeneralizedFit
+    fitted = kind(layout)
     for message in fitted.warnings[len(layout.doubts) :]:
         warn(message)
     return fitted

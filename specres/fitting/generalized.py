@@ -150,7 +150,7 @@ class GeneralizedFit(Fit):
         symbol = "k" if sampling.family == "negative-binomial" else "dispersion"
         return Description(
             f"deviance, with {errors} ({symbol} {self.dispersion:.3g})",
-            f"a generalized {inner.model.removeprefix('a ')}, and with {errors}",
+            f"generalized {inner.model}, and with {errors}",
             f"{tests}. Terms were tested by F tests of their type III deviances, and means were "
             "compared on the scale that makes their variances equal.",
             tuple(self.residual.row() for _ in inner.error_rows),

@@ -61,7 +61,7 @@ class LeastSquaresFit(LinearFit):
     def description(self) -> Description:
         return Description(
             "least squares",
-            f"a linear model with the terms {spell_terms(self.layout.terms)}"
+            f"linear model with the terms {spell_terms(self.layout.terms)}"
             + spell_weights(self.layout),
             "Terms were tested by type III F tests.",
             (self.residual.row(),),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,11 @@ class LinkMeans:
         """The derivative of h by the link, which gives the delta method's covariance of h."""
         mean = self.family.mean(self.eta)
         return np.asarray(self.family.slope(mean) / np.sqrt(self.family.variance(mean, 1.0)))
+
+    def averaged(self, weights: Array) -> LinkMeans:
+        """Return averages on the scale of the link. `weights` is levels x averages."""
+        bound = np.trunc((self.bound @ weights).round(9)).astype(int)
+        return replace(self, eta=self.eta @ weights, bound=bound)
 
     def measured(self, std_err: Array, df: Any, alpha: float) -> tuple[Array, Array]:
         """Return the means' standard errors and limits (2 x levels), given those of the values.

@@ -155,10 +155,10 @@ class MixedFit(LinearFit):
     @property
     def description(self) -> Description:
         layout = self.layout
-        kind = "a linear model"
+        kind = "linear model"
         parts = [f"fixed effects of {spell_terms(layout.terms)}" if layout.terms else "one mean"]
         if random := [term for term in layout.random if term is not layout.nugget]:
-            kind = "a linear mixed model"
+            kind = "linear mixed model"
             parts.append(f"random effects of {spell_terms(random)}")
         parts += self._residuals_in_words()
         return Description(

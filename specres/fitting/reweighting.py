@@ -68,9 +68,7 @@ def first_fit(layout: Layout, plots: Plots, eta: Array) -> LinearFit:
     working = replace(
         layout, y=z, sampling=Sampling(weights=weights, arguments=layout.sampling.arguments)
     )
-    if layout.random or layout.variance_by:
-        return MixedFit(working)
-    return LeastSquaresFit(working, as_typed=True)
+    return MixedFit(working) if layout.needs_reml else LeastSquaresFit(working, as_typed=True)
 
 
 def _fitted(linear: LinearFit) -> Array:

@@ -119,7 +119,7 @@ def adjusted_means(
     points = model.grid.with_implied(targets.points)
     others = [factor for factor in model.layout.factors if factor not in points.codes]
     if others:
-        points = _over_cells(points, roles.cells_in_slice(others))
+        points = points.over(roles.cells_in_slice(others))
         functions, found = model.functions(points, size, roles.covariates)
         if found.all():
             note = (
@@ -162,13 +162,6 @@ def _without(targets: Targets, absent: Array, roles: Roles) -> Targets:
     lost = listing(targets.levels.labels_where(absent))
     note = f"Left out, as they have no plots at {roles.slice_title}: {targets.levels.title} {lost}."
     return replace(_targets(roles, cells, plot_level), notes=(*targets.notes, note))
-
-
-def _over_cells(points: Points, cells: dict[Factor, Array]) -> Points:
-    """Return the points, with the weight of each shared equally among these cells."""
-    size, count = len(points.target), len(next(iter(cells.values())))
-    added = {factor: np.tile(codes, size) for factor, codes in cells.items()}
-    return points.branch(np.repeat(np.arange(size), count), 1 / max(count, 1), added)
 
 
 def _why_not_estimable(model: LinearModel, roles: Roles, targets: Targets, estimable: Array) -> str:

@@ -15,9 +15,9 @@ from scipy import sparse
 from .._errors import SpecresError, warn
 from .._messages import CAVEAT, NO_BLOCK, SPECIFIC, Argument, InPython, Message, as_warning
 from .._typing import Array
-from ..design.layout import Factor, Term
+from ..design.layout import Factor, Layout, Term, with_sizes
 from ..fitting.base import Fit
-from ..fitting.estimates import PooledEstimates
+from ..fitting.estimates import Facts, PooledEstimates
 from ..fitting.f_test import FTest
 from ..fitting.fit import fitted_of
 from ..fitting.link_means import LinkMeans
@@ -77,7 +77,11 @@ class Trial(Comparison):
             self.strata.pooled_error()  # an error without df or variance is refused at once
         self.own_term, self.treatment_row = self._find_treatment_row()
         self.terms = TermTable(fitted, self.strata, roles.blocks)
-        self.facts = tuple(self._facts())
+        blocks = with_sizes(roles.blocks)
+        if clusters and not clusters.are_treated:
+            blocks = f"{clusters.title} ({clusters.size} levels)"
+        treatment = "Treatment", self.levels.with_size
+        self.facts = design_facts(fitted.layout, treatment, blocks, self.slice_title)
         remarks, doubts = caveats(self.question)
         self.warnings = (*map(as_warning, fitted.warnings), *map(warn, doubts))
         self.notes = (
@@ -230,21 +234,19 @@ class Trial(Comparison):
         table = self.block_table
         return pd.DataFrame(table.values(self.model.y), index=table.blocks.index())
 
-    def _facts(self) -> list[tuple[str, str]]:
-        layout, clusters = self.fitted.layout, self.question.clusters
-        blocks = [f"{block.column} ({block.size} levels)" for block in self.roles.blocks]
-        if clusters and not clusters.are_treated:
-            blocks = [f"{clusters.title} ({clusters.size} levels)"]
-        facts = {
-            "Response": self.response_title,
-            "Family": layout.sampling.family or "",
-            "Treatment": f"{self.levels.title} ({len(self.levels)} levels)",
-            "Block": ", ".join(blocks) or ("" if layout.is_mixed else "none"),
-            "Random": ", ".join(term.name for term in layout.random),
-            "Correlation": layout.correlation.text if layout.correlation else "",
-            "At": self.slice_title,
-        }
-        return [(name, value) for name, value in facts.items() if value]
+
+def design_facts(layout: Layout, treatment: tuple[str, str], blocks: str, at: str) -> Facts:
+    """Return what every result says first of its trial."""
+    facts = (
+        ("Response", layout.response_title),
+        ("Family", layout.sampling.family or ""),
+        treatment,
+        ("Block", blocks or ("" if layout.is_mixed else "none")),
+        ("Random", ", ".join(term.name for term in layout.random)),
+        ("Correlation", layout.correlation.text if layout.correlation else ""),
+        ("At", at),
+    )
+    return tuple(fact for fact in facts if fact[1])
 
 
 def understand(

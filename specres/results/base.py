@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from ..display.view import View
+from ..display.view import SCREEN_ROWS, View
 from ..fitting.base import Component
 from .printable import Printable
 
@@ -36,6 +37,28 @@ class Result(Printable, ABC):
 
     @abstractmethod
     def _view(self) -> View: ...
+
+
+class BaseReport(Result):
+    """A result of several sections, which prints as its document does."""
+
+    _methods: str
+
+    @property
+    def methods(self) -> str:
+        """A paragraph on what was done, for a paper. Add how the trial was laid out."""
+        return self._methods
+
+    def __repr__(self) -> str:
+        return self._document().text(SCREEN_ROWS)
+
+    def _repr_html_(self) -> str:
+        sections = replace(self._document(), folded=()).html_sections(SCREEN_ROWS)
+        return "\n".join(content for _, content in sections)
+
+    def to_html(self) -> str:
+        """The report as one self-contained HTML page, plots included."""
+        return self._document().page()
 
 
 def variance_table(components: Iterable[Component]) -> pd.DataFrame:

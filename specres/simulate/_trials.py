@@ -46,9 +46,8 @@ class Simulation:
         level = level_of_cell[cell]
         self._mean = np.append(self.means - self.means.mean(), 0)[level]
         self._sd = np.append(by_level, np.sqrt(np.mean(by_level**2)))[level]
-        if sd is None and (by := trial.fitted.layout.variance_by):
-            variances = [each.variance for each in trial.fitted.components[-by.size :]]
-            self._sd = np.sqrt(variances)[by.codes]
+        if sd is None and trial.fitted.layout.variance_by:
+            self._sd = np.sqrt(trial.fitted.plot_variances)
         weights = trial.fitted.layout.sampling.weights
         self._sd = self._sd if weights is None else self._sd / np.sqrt(weights)
         self._trial = trial

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._errors import SpecresError, in_prose, listing, one_or_more, suggestion
+from .._errors import SpecresError, in_prose, listing, one_or_more
 from .._messages import Argument
 from .._typing import Array
 from ..design.layout import Factor, Layout, RandomTerm, is_nested, occurring_cells
@@ -24,7 +24,7 @@ from ..design.names import (
 from ..design.random_terms import spell_column
 from ..fitting.base import Fit
 from .random_advice import random_call
-from .roles import FactorArgument, looks_like_codes, matching
+from .roles import FactorArgument, looks_like_codes, matching, no_such_factor
 from .unit_search import unit_search
 
 
@@ -32,11 +32,7 @@ def any_factor(layout: Layout, name: Any, argument: str) -> Factor:
     """Return the fixed or random factor that a user has named."""
     if matches := matching(layout.all_factors, name):
         return matches[0]
-    columns = [factor.column for factor in layout.all_factors]
-    raise SpecresError(
-        Argument(argument, name) + f" is not a factor of the model.{suggestion(name, columns)} "
-        f"Its factors are {listing(columns) or 'none'}."
-    )
+    raise no_such_factor(Argument(argument, name), layout.all_factors)
 
 
 def _own_terms(layout: Layout) -> dict[Factor, RandomTerm]:

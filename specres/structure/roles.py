@@ -133,9 +133,13 @@ def find_factor(layout: Layout, name: Any, argument: str) -> Factor:
             given + " is only in random terms, so it has " + effects + " and no means to test. "
             f"To compare its levels, fit C({name})."
         )
+    raise no_such_factor(given, factors)
+
+
+def no_such_factor(given: Argument, factors: Sequence[Factor]) -> SpecresError:
     columns = [factor.column for factor in factors]
-    raise SpecresError(
-        given + f" is not a factor of the model.{suggestion(name, columns)} "
+    return SpecresError(
+        given + f" is not a factor of the model.{suggestion(given.value, columns)} "
         f"Its factors are {listing(columns) or 'none'}."
     )
 

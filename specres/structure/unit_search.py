@@ -29,7 +29,7 @@ Test = tuple[Array, Array]  # F and p for each response
 
 
 def lies_within(inner: RandomTerm, outer: RandomTerm) -> bool:
-    return is_nested(inner.codes, outer.codes)
+    return inner is outer or (inner.size >= outer.size and is_nested(inner.codes, outer.codes))
 
 
 class UnitSearch:
@@ -41,7 +41,8 @@ class UnitSearch:
         self._fixed = [RandomTerm(model.factors_of[t]) for t in layout.terms if not t.covariates]
         columns = model.solver.unweighted[:, model.solver.n_absorbed :]
         self._slopes = columns @ model.basis[:, model.n_categorical :]
-        self._weights = _weights(fitted)
+        variances = np.maximum(fitted.plot_variances / fitted.residual.mean_sq, 1e-4)
+        self._weights = model.root_weights**2 / model.mean_weight / variances
         self._fits: dict[frozenset[RandomTerm], CellFit | None] = {}
         factors = [factor for factor in layout.all_factors if factor.size > 1]
         if layout.correlation:  # the residuals of nearby times or places are expected to be alike
@@ -144,16 +145,6 @@ def _steps(residual: list) -> tuple:
     """Return the df or sums of squares of the cells and of their error, from the residual ones."""
     without, with_cells, *with_error = residual
     return without - with_cells, with_cells - sum(with_error)
-
-
-def _weights(fitted: Fit) -> Array:
-    """Return each plot's inverse residual variance, on any scale."""
-    layout = fitted.layout
-    weights = np.ones(len(layout.y)) * fitted.model.root_weights**2 / fitted.model.mean_weight
-    if layout.variance_by is None:
-        return weights
-    variances = np.array([each.variance for each in fitted.components[len(layout.random) :]])
-    return weights / np.maximum(variances / fitted.residual.mean_sq, 1e-4)[layout.variance_by.codes]
 
 
 # Kept beside the fits and not in them, so that a pickled fit does not carry its search.

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 import re
 import textwrap
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ...design.response import spell_response
 from ..letters import DASH, runs_note
-from ..view import Cells, Table, View, as_sentence, cells_of, is_pvalue, printable, split_indent
+from ..view import (
+    Cells,
+    Table,
+    View,
+    as_sentence,
+    cells_of,
+    is_pvalue,
+    printable,
+    split_indent,
+    text_width,
+)
 
 # Widths are counted in digits, each about half an em.
 GAP, _NARROW_TEXT, _NARROWEST_TEXT = 2, 20, 13
@@ -208,10 +217,8 @@ def spelled_tables(
 
 def _width(text: str) -> int:
     depth, text = split_indent(text)
-    if text.isascii() and (text.islower() or not any(map(str.isalpha, text))):
-        return 2 * depth + len(text)
-    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
-    return 2 * depth + len(text) + wide + (sum(map(str.isupper, text)) + 1) // 2
+    capitals = 0 if text.islower() else sum(map(str.isupper, text))
+    return 2 * depth + text_width(text) + (capitals + 1) // 2
 
 
 def heading_lines(text: str, width: int) -> list[str]:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import textwrap
-import unicodedata
 
-from ..view import INDENT, SCREEN_ROWS, Cells, View, printable
+from ..view import INDENT, SCREEN_ROWS, Cells, View, printable, text_width
 from .formal import spelled_tables
 
 _WIDTH = 96
@@ -22,15 +21,6 @@ def _wrap(text: str, first: str = "", rest: str = "") -> str:
     )
 
 
-def _columns(text: str) -> int:
-    """On a terminal, where Chinese or Japanese takes two a character and a loose accent none."""
-    if text.isascii():
-        return len(text)
-    return sum(
-        1 + (unicodedata.east_asian_width(c) in "WF") - bool(unicodedata.combining(c)) for c in text
-    )
-
-
 def _table(cells: Cells) -> str:
     rows = [
         [printable(cell).replace(INDENT, "  ") for cell in row]
@@ -42,10 +32,10 @@ def _table(cells: Cells) -> str:
         width = max((len(marks) for _, _, marks in parts), default=0)
         for row, (number, _, marks) in zip(rows[1:], parts, strict=True):
             row[j] = f"{number} {marks:{width}}" if width else number
-    widths = [max(map(_columns, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(text_width, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(
-            (cell.rjust if numeric else cell.ljust)(width + len(cell) - _columns(cell))
+            (cell.rjust if numeric else cell.ljust)(width + len(cell) - text_width(cell))
             for cell, width, numeric in zip(row, widths, cells.numeric, strict=True)
         ).rstrip()
         for row in rows
@@ -56,7 +46,7 @@ def _table(cells: Cells) -> str:
 def to_text(view: View, max_rows: int | None = SCREEN_ROWS) -> str:
     title = printable(view.title)
     facts = [_wrap(f"{name}: {value}", rest="  ") for name, value in view.facts]
-    parts = ["\n".join([title, "=" * _columns(title), *facts])]
+    parts = ["\n".join([title, "=" * text_width(title), *facts])]
     if len(view.sentences) == 1:
         parts.append(_wrap(view.sentences[0]))
     elif view.sentences:

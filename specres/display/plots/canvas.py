@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -19,7 +18,7 @@ from mpl_toolkits.axes_grid1 import make_axes_locatable
 from ..._levels import Levels, spell_level
 from ..._typing import Array
 from ..order import level_order
-from ..view import printable
+from ..view import printable, text_width
 from .fonts import choose_fonts, watch_text
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -74,14 +73,9 @@ def row_size(
     if len(labels) > MAX_NAMED_ROWS:
         return width + 0.6, 8.0
     lines, points = [text.split("\n") for text in spelled(labels)], row_font(len(labels))
-    longest = min(max(_width(line) for text in lines for line in text), 400)
+    longest = min(max(text_width(line) for text in lines for line in text), 400)
     row = max(row if len(labels) <= 25 else 0.62 * row, max(map(len, lines)) * points / 52)
     return width + 0.4 + 0.0078 * points * longest, top + max(1.5 + row * len(labels), 2.6)
-
-
-def _width(line: str) -> int:
-    """In Latin letters, of which a Chinese or Japanese character takes two."""
-    return sum(1 + (unicodedata.east_asian_width(character) in "WF") for character in line)
 
 
 def row_font(count: int) -> int:
@@ -127,16 +121,17 @@ def line_style(i: int) -> tuple[str, str, str]:
     return LINE_COLOURS[i % 7], "os^Dv"[i % 5], ("-", "--", "-.", ":")[i % 4]
 
 
-def legend_beside(ax: Axes, handles: list[Any], labels: Sequence[Any], title: str = "") -> None:
+def add_legend(ax: Axes, handles: Sequence[Any], texts: Sequence[str], **options: Any) -> None:
     # matplotlib drops a label that starts with an underscore, so the text is set afterwards.
-    blank = ["-"] * len(handles)
-    legend = ax.legend(
-        handles, blank, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9
-    )
-    legend.set_title(title)
+    legend = ax.legend(handles, ["-"] * len(handles), frameon=False, **options)
     legend.get_title().set(**PLAIN)
-    for text, name in zip(legend.get_texts(), spelled(labels), strict=True):
-        text.set(text=name, **PLAIN)
+    for each, text in zip(legend.get_texts(), texts, strict=True):
+        each.set(text=text, **PLAIN)
+
+
+def legend_beside(ax: Axes, handles: list[Any], labels: Sequence[Any], title: str) -> None:
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    add_legend(ax, handles, spelled(labels), title=title, fontsize=9, **place)
 
 
 def caption(ax: Axes, text: str | Sequence[str], width: int = 68) -> None:

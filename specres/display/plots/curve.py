@@ -20,6 +20,7 @@ from .canvas import (
     ORANGE,
     PINK,
     PLAIN,
+    add_legend,
     caption,
     legend_beside,
     line_style,
@@ -62,10 +63,7 @@ def plot_curve(
     for name, height in zip(spelled(list(means.index[~on])), centre[~on], strict=True):
         dashes, colour = next(styles)
         key.append((ax.axhline(height, color=colour, ls=dashes, lw=1), f"{name} (no dose)"))
-    # Labels are set afterwards, since matplotlib drops any that start with an underscore.
-    legend = ax.legend([handle for handle, _ in key], ["-"] * len(key), frameon=False, fontsize=8)
-    for text, (_, label) in zip(legend.get_texts(), key, strict=True):
-        text.set(text=label, **PLAIN)
+    add_legend(ax, *zip(*key, strict=True), fontsize=8)
     caption(ax, heading, 78)
     choose_fonts(ax)
     return figure

@@ -35,20 +35,11 @@ class Cells:
         cell = factor.codes * shape[1] + environment
         nobs = np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape)
         _check_filled(genotypes, environments, nobs > 0)
-        weights = _precisions(fitted.linear)
+        weights = fitted.model.root_weights**2 / fitted.plot_variances
         adjusted = _adjusted_plots(fitted.linear, factor, environment, cell)
         totals = [np.bincount(cell, each, nobs.size) for each in (weights * adjusted, weights)]
         means = totals[0] / np.where(nobs.ravel() > 0, totals[1], np.nan)
         return cls(genotypes, environments, means.reshape(shape), nobs)
-
-
-def _precisions(fitted: Fit) -> Array:
-    layout = fitted.layout
-    weights = np.ones(len(layout.y)) * fitted.model.root_weights**2
-    if layout.variance_by is None:
-        return weights
-    variances = np.array([each.variance for each in fitted.components[-layout.variance_by.size :]])
-    return weights / variances.clip(1e-6 * variances.max())[layout.variance_by.codes]
 
 
 def _adjusted_plots(fitted: Fit, factor: Factor, environment: Array, cell: Array) -> Array:

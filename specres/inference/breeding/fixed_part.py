@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
 from scipy import sparse
 
 from ..._errors import SpecresError, in_prose
@@ -25,10 +24,7 @@ def fixed_part(model: LinearModel, factors: Sequence[Factor]) -> tuple[Array, sp
     others = [factor for factor in layout.factors if factor not in points.codes]
     if others and not estimable.all():
         # Not every site was used in every year, so average over the combinations that were.
-        occurring = occurring_cells(others, model.n)[1]
-        count = len(occurring[others[0]])
-        added = {factor: np.tile(levels, size) for factor, levels in occurring.items()}
-        points = points.branch(np.repeat(np.arange(size), count), 1 / count, added)
+        points = points.over(occurring_cells(others, model.n)[1])
         functions, estimable = model.functions(points, size, covariates)
     if not estimable.all():
         names = in_prose([factor.column for factor in factors] or ["the trial"])

@@ -55,9 +55,7 @@ class JointTest:
 
         self._draws, tests = checks.draws, dict(self._tests())
         if self._by:
-            variances = np.array([each.variance for each in fitted.components[-self._by.size :]])
-            variances = variances.clip(1e-6 * variances.max())[self._by.codes]
-            self._draws = checks.other_draws(variances, self._scaled)
+            self._draws = checks.other_draws(fitted.plot_variances, self._scaled)
         for statistic, _ in tests.values():
             self._draws.add(statistic)
         self._varies = {each: self._draws.is_informative(each) for each, _ in tests.values()}

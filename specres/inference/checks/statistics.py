@@ -120,13 +120,14 @@ class Checks:
         """Return a heading and the words that say how many trials a p-value rests on."""
         most = self.draws.plan.most
         draws = outcome.draws or most  # with no valid test, what one would have had
-        text = f"from {draws:,} simulated trials with normal errors of equal variance"
+        errors = "of equal variance"
+        if self.model.correlate:
+            errors = "that have the fitted covariance"
+        elif self.model.layout.sampling.weights is not None:
+            errors = "whose variances follow the weights"
+        text = f"from {draws:,} simulated trials with normal errors {errors}"
         if self.family:
             text = f"from {draws:,} trials drawn from the fit ({self.family})"
-        elif self.model.correlate:
-            text = text.replace("of equal variance", "that have the fitted covariance")
-        elif self.model.layout.sampling.weights is not None:
-            text = text.replace("of equal variance", "whose variances follow the weights")
         if draws < most:
             text += f" (of at most {most:,}; a sequential test stops once p is plainly large)"
         return "Simulated p-values" if self.family else "Exact p-values", text

@@ -24,10 +24,12 @@ class CellFit:
         absorbed, *others = map(indicator_matrix, groupings)
         columns = sparse.hstack([*others, sparse.csr_matrix(slopes)], "csr")
         self._weights, self._sizes = weights, np.bincount(groupings[0], weights)
-        self._absorbed = absorbed.T.multiply(weights).tocsr()
-        self._others = columns.T.multiply(weights).tocsr()
-        self._totals = self._others @ absorbed  # other columns x absorbed cells
-        raw = (self._others @ columns).toarray()
+        self._absorbed, self._others = absorbed.T, columns.T
+        weighted = self._others.copy()
+        weighted.data *= np.repeat(weights, np.diff(columns.indptr))
+        weighted = weighted.tocsr()
+        self._totals = weighted @ absorbed  # other columns x absorbed cells
+        raw = (weighted @ columns).toarray()
         gram = raw - (self._totals.multiply(1 / self._sizes) @ self._totals.T).toarray()
         values, vectors = np.linalg.eigh(gram)
         kept = values > 1e-10 * raw.max(initial=0)
@@ -36,7 +38,8 @@ class CellFit:
 
     def ss_resid(self, y: Array) -> Array:
         """Return one sum of squares for each column of `y`, which is plots x responses."""
-        totals = self._absorbed @ y
+        weighted = self._weights[:, None] * y
+        totals = self._absorbed @ weighted
         means = totals / self._sizes[:, None]
-        explained = self._whitener.T @ (self._others @ y - self._totals @ means)
+        explained = self._whitener.T @ (self._others @ weighted - self._totals @ means)
         return self._weights @ y**2 - (totals * means).sum(axis=0) - (explained**2).sum(axis=0)

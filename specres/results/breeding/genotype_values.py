@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import SpecresError, in_prose, warn
+from ..._errors import SpecresError, in_prose, is_real, warn
 from ..._messages import Message, as_warning, without
 from ..._typing import Axes, Figure
 from ...design.layout import Factor, is_nested
@@ -136,9 +136,8 @@ class GenotypeValues(Result):
         to the nearest number, and selects at least one. Checks are never selected.
         """
         effects = np.sort(self._ranking.over_entries()[0][~self._ranking.is_check])
-        is_number = isinstance(selected, numbers.Real) and not isinstance(selected, bool)
         most = len(effects) if isinstance(selected, numbers.Integral) else 1
-        if not (is_number and 0 < selected <= most):
+        if not (is_real(selected) and 0 < selected <= most):
             raise SpecresError(
                 f"selected={selected!r} must be a whole number of entries from 1 to "
                 f"{len(effects):,}, or a share of them, such as 0.1."

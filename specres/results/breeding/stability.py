@@ -214,8 +214,8 @@ class Stability(Result):
         genotypes, environments = self._cells.genotypes, self._cells.environments
         facts = (
             ("Response", self._response),
-            ("Genotypes", f"{genotypes.title} ({len(genotypes):,} levels)"),
-            ("Environments", f"{environments.title} ({len(environments):,} levels)"),
+            ("Genotypes", genotypes.with_size),
+            ("Environments", environments.with_size),
         )
         of_genotypes = "Genotypes; p tests whether one's interaction is larger than the others'"
         of_axes = "Axes of the interaction (AMMI), tested in turn by a bootstrap"

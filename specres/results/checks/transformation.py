@@ -208,17 +208,10 @@ class TransformationAdvice(Result):
         if not np.isnan(fit.slope):
             slope = f"{fit.slope:.3g} (standard error {fit.std_err:.2g}"
             slope += f", p = {spell_pvalue(fit.pvalue)})"
-        interval = f"{lower:.2f} to {upper:.2f}".replace("-inf", "below -3").replace(
-            "inf", "above 3"
-        )
-        facts = (
-            *self._facts,
-            ("Slope of log variance on log mean", slope),
-            (
-                "Box-Cox power",
-                f"{self.power:.2f} ({100 * (1 - self._alpha):g}% interval {interval})",
-            ),
-        )
+        start = f"{lower:.2f}" if np.isfinite(lower) else "below -3"
+        end = f"{upper:.2f}" if np.isfinite(upper) else "above 3"
+        power = f"{self.power:.2f} ({100 * (1 - self._alpha):g}% interval {start} to {end})"
+        facts = *self._facts, ("Slope of log variance on log mean", slope), ("Box-Cox power", power)
         candidates = self._table.drop(columns="formula")
         table = Table("Candidates, with exact tests of equal variances after each", candidates)
         return View("Transformation", facts, (table,), self._notes, (self._verdict(),))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._doses import spell_doses
-from ..._errors import SpecresError, issued
+from ..._errors import SpecresError, is_real, issued
 from ..._levels import Levels
 from ..._messages import Argument, InPython, Message, coded, joined
 from ..._typing import Array
@@ -20,7 +19,6 @@ from ...design.names import is_treatment_name
 from ...display.view import p_is
 from ...fitting.estimates import Spread
 from ...fitting.f_test import FTest, MeanSquare, anova_frame, keys_of, notes_of
-from ...fitting.link_means import LinkMeans
 from ...inference.comparison import without_term_notes
 from ...inference.interactions import partners, role_arguments, significant_interactions
 from ...inference.trial import Trial
@@ -32,6 +30,10 @@ from .dose_controls import with_dosed_controls
 from .dose_scale import DoseScale, dose_scale
 
 _BAND_POINTS = 101
+POOR_FIT = (
+    "The lack of fit is significant: this curve does not describe the means, so do not rely on its "
+    "equation or optimum. Look at the plot."
+)
 
 Found = tuple[pd.Series | None, str]  # a point of a curve; and why there is none, or a doubt on it
 
@@ -49,11 +51,7 @@ class Request:
 
 def check_price_ratio(ratio: Any) -> float:
     """Return the ratio as a float, or refuse it."""
-    if (
-        isinstance(ratio, bool)
-        or not isinstance(ratio, numbers.Real)
-        or not 0 < abs(float(ratio)) < np.inf
-    ):
+    if not (is_real(ratio) and 0 < abs(float(ratio)) < np.inf):
         raise SpecresError(
             Argument("price_ratio", ratio) + " must be a number other than 0: the price of one "
             "unit of the dose, divided by the price of one unit of the response."
@@ -80,8 +78,10 @@ class CurveFit(ABC):
         self._scale = dose_scale(self._levels, request.doses)
         self._take_means(self._trial)
         _check_free(self._levels, self._scale.values, self._cov)
-        self._link = self._link_means()
-        self._means = self._means_table()
+        link = self._trial.values.link_means
+        self._link = link and link.averaged(self._averaging)
+        means = MeansTable.of(self._trial, self._estimates, self._alpha, self._averaging)
+        self._means = replace(means, levels=self._levels, at=asked.slice_title)
         self.curve = self._fit()
         self._other_notes = [*self._notes(), *self._scale.notes]
         if with_control:
@@ -189,38 +189,8 @@ class CurveFit(ABC):
         error = MeanSquare("", variances[0], np.ravel(df)[0])
         return FTest.against(error, name, 1, float(self._centred @ basis[:, 0]) ** 2)
 
-    def _link_means(self) -> LinkMeans | None:
-        if (link := self._trial.values.link_means) is None:
-            return None
-        bound = np.trunc((link.bound @ self._averaging).round(9)).astype(int)
-        return replace(link, eta=self._offset + self._centred, bound=bound)
-
-    def _means_table(self) -> MeansTable:
-        variances, df = self._mean_spread(np.eye(len(self._levels)))
-        mean, std_err = (self._offset + self._centred)[None], np.sqrt(variances)[None]
-        limits = confidence_limits(mean, std_err, df, self._alpha)
-        if link := self._link:
-            if link.bound.any():  # a level that is all or none has no residuals of its own
-                pooled = self._trial.pooled.mean_spread(self._averaging)[0]
-                std_err = np.where(link.bound, np.sqrt(pooled), std_err)
-            measured, limits = link.measured(std_err[0], df, self._alpha)
-            mean, std_err, limits = link.mean[None], measured[None], limits[:, None]
-        return replace(
-            MeansTable.of(self.asked, None, self._alpha),
-            levels=self._levels,
-            mean=mean,
-            std_err=std_err,
-            limits=limits,
-            nobs=self._trial.nobs[None] @ (self._averaging > 0),
-        )
-
     def _stored(
-        self,
-        line: Line,
-        weights: Array,
-        rsquared: float,
-        fact: tuple[str, str],
-        **fields: Any,
+        self, line: Line, weights: Array, rsquared: float, fact: tuple[str, str], **fields: Any
     ) -> DoseCurve:
         """Return the curve. `weights` is levels x the parameters of the line's Jacobian."""
         levels, scale, doses = self._levels, self._scale, line.points(_BAND_POINTS)
@@ -232,7 +202,7 @@ class CurveFit(ABC):
         )
         variable, order = _variable(levels, scale), np.argsort(scale.values, kind="stable")
         facts = dict([*self.asked.facts, *self._estimates.facts])
-        facts["Treatment"] = f"{levels.title} ({len(levels)} levels)"
+        facts["Treatment"] = levels.with_size
         if scale.is_rescaled:
             facts[variable] = f"what doses= gives for each {levels.title}"
         return DoseCurve(
@@ -247,12 +217,6 @@ class CurveFit(ABC):
             facts=(*facts.items(), fact),
             model=self.request.model,
             **fields,
-        )
-
-    def _lack_of_fit_note(self) -> str:
-        return (
-            "The lack of fit is significant: this curve does not describe the means, so do not "
-            "rely on its equation or optimum. Look at the plot."
         )
 
     def _notes(self) -> Iterator[str]:

@@ -321,7 +321,7 @@ class DoseResponse(Result):
     def _view_of_all(self, by: Levels, details: tuple[Table, ...]) -> View:
         first, *others = self._curves
         facts = dict(fact for fact in first.facts if all(fact in c.facts for c in others))
-        facts |= {"At": self._at, "By": f"{by.title} ({len(by)} levels)"}
+        facts |= {"At": self._at, "By": by.with_size}
         tables = [curves_table(self._curves, by.index(), is_chosen=self._request.degree is None)]
         if len(self._differences):
             tables.append(Table("Differences among the curves", self._differences, ".differences"))

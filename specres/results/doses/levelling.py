@@ -16,7 +16,7 @@ from ...numerics.curves.profile import UNBOUNDED, Profile, Rivals
 from ...numerics.curves.search import minimise
 from ...numerics.curves.shapes import SHAPES, Shape
 from .curve import LACK_OF_FIT, PLATEAU, DoseCurve, model_title
-from .curve_fit import CurveFit, Found, within_doses
+from .curve_fit import POOR_FIT, CurveFit, Found, within_doses
 
 _MOST_REWEIGHTINGS = 8
 # The parameters that the means still determine, where they do not determine the whole curve.
@@ -58,7 +58,7 @@ class LevellingFit(CurveFit):
         line, weights = profile.line, self._placed @ profile.weights()
         landmark, notes = self._landmark()
         if self._tests[1].pvalue < self._alpha:
-            notes.insert(0, self._lack_of_fit_note())
+            notes.insert(0, POOR_FIT)
         curve = self._stored(
             line,
             weights,

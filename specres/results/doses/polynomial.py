@@ -16,7 +16,7 @@ from ...fitting.f_test import FTest
 from ...numerics.comparisons.multiplicity import t_pvalue
 from ...numerics.curves.polynomials import PolynomialLine, Trends, fieller_interval, turning_points
 from .curve import LACK_OF_FIT, DoseCurve, degree_name, located
-from .curve_fit import CurveFit
+from .curve_fit import POOR_FIT, CurveFit
 from .dose_scale import log_doses
 
 HIGHEST_TRIED = 3
@@ -173,7 +173,7 @@ class PolynomialFit(CurveFit):
                 "cannot be tested."
             )
         elif self._tests[-1].pvalue < self._alpha:
-            yield self._lack_of_fit_note()
+            yield POOR_FIT
 
     def _log_advice(self) -> str:
         if not (logs := log_doses(self._levels, self._scale)):

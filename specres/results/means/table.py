@@ -65,16 +65,29 @@ class MeansTable:
     times: Mapping[Any, float] | None = None  # where each level lies, if `by` ends with a time
 
     @classmethod
-    def of(cls, comparison: Comparison, estimates: Estimates | None, alpha: float) -> MeansTable:
-        """Return the compared means, without letters; and without `estimates`, without errors."""
-        values = comparison.values
-        mean = (values.offset + values.centred)[None]
-        variances, df = estimates.mean_spread() if estimates else (np.nan * values.centred, np.nan)
-        std_err = np.sqrt(variances)[None]
-        limits, link = confidence_limits(mean, std_err, df, alpha), values.link_means
+    def of(
+        cls,
+        comparison: Comparison,
+        estimates: Estimates | None,
+        alpha: float,
+        averaging: Array | None = None,
+    ) -> MeansTable:
+        """Return the compared means, without letters; and without `estimates`, without errors.
+
+        With `averaging` (levels x averages), the caller must give the averages their `levels`.
+        """
+        values, link, nobs = comparison.values, comparison.values.link_means, comparison.nobs
+        mean = values.offset + values.centred
+        if averaging is not None:
+            mean, nobs = values.offset + values.centred @ averaging, nobs @ (averaging > 0)
+            link = link and link.averaged(averaging)
+        variances, df = estimates.mean_spread(averaging) if estimates else (np.nan * mean, np.nan)
+        mean, std_err = mean[None], np.sqrt(variances)[None]
+        limits = confidence_limits(mean, std_err, df, alpha)
         if link and estimates and link.bound.any() and comparison.has_pooled_error:
             # A level that is all or none has no residuals for an error of its own.
-            std_err = np.where(link.bound, np.sqrt(comparison.pooled.mean_spread()[0]), std_err)
+            pooled = comparison.pooled.mean_spread(averaging)[0]
+            std_err = np.where(link.bound, np.sqrt(pooled), std_err)
         if link:
             measured, limits = link.measured(std_err[0], df, alpha)
             mean, std_err, limits = link.mean[None], measured[None], limits[:, None]
@@ -83,7 +96,7 @@ class MeansTable:
             mean,
             std_err,
             limits,
-            comparison.nobs[None],
+            nobs[None],
             np.argsort(values.descending)[None],
             alpha,
             (spell_response(comparison.response),),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -63,7 +62,7 @@ def brief_parts(
         notes = without(notes, *left_out)
         said.update(notes)
         spelled = tuple(note_in_words(note, words) for note in dict.fromkeys(notes))
-        parts[i] = replace(part, view=replace(part.view, notes=spelled, is_formal=True))
+        parts[i] = part.as_formal(notes=spelled)
     return parts
 
 

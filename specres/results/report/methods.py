@@ -96,7 +96,7 @@ def opening(fitted: Fit, treatments: Sequence[Factor]) -> list[str]:
     return [
         f"The trial was analysed as {design_name(layout, treatments)}.",
         f"The response {spell_response(layout.response)} ({len(layout.y):,} observations) was "
-        f"fitted by {description.model}.",
+        f"fitted by a {description.model}.",
     ]
 
 

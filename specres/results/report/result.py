@@ -27,7 +27,7 @@ from ..._rng import DEFAULT_SEED, Seed, generator
 from ..._typing import Axes, Figure
 from ...design.response import spell_response
 from ...display.document import Document, Part
-from ...display.view import SCREEN_ROWS, View
+from ...display.view import View
 from ...fitting.fit import fitted_of
 from ...inference.checks.statistics import Checks
 from ...inference.effects import experiment_factors
@@ -36,7 +36,7 @@ from ...numerics.comparisons.partitions import GROUPING_METHODS
 from ...structure.genotypes import asked_genotypes, ranking_advice
 from ...structure.roles import AmbiguousTreatment, AtArgument, BlockArgument, FactorArgument
 from ..anova_table import anova_view
-from ..base import Result
+from ..base import BaseReport, Result
 from ..checks.case import Analysis
 from ..checks.correlation import field_advice
 from ..checks.verdict import UNCHECKED, Verdict, verdict
@@ -56,7 +56,7 @@ _PROSE = ("advice", "design", "methods")
 _ALWAYS = ("means", "groups")  # keys of `results` that a report on several factors lacks
 
 
-class Report(Result):
+class Report(BaseReport):
     """What :func:`analyze` returns. Print it, show it in a notebook, or `save` it."""
 
     def __init__(
@@ -110,11 +110,6 @@ class Report(Result):
         return tuple(map(str, self._advice))
 
     @property
-    def methods(self) -> str:
-        """A paragraph on what was done, for a paper. Add how the trial was laid out."""
-        return self._methods
-
-    @property
     def results(self) -> dict[str, Any]:
         """The result behind each section; None where a section does not apply.
 
@@ -143,17 +138,6 @@ class Report(Result):
     def _document(self, decimal: str = ".") -> Document:
         folded, sheets = self._full if self._brief else (), sheet_parts(self._sections)
         return Document(self._title, self._brief or self._full, decimal, folded, sheets)
-
-    def __repr__(self) -> str:
-        return self._document().text(SCREEN_ROWS)
-
-    def _repr_html_(self) -> str:
-        sections = replace(self._document(), folded=()).html_sections(SCREEN_ROWS)
-        return "\n".join(content for _, content in sections)
-
-    def to_html(self) -> str:
-        """The report as one self-contained HTML page, plots included."""
-        return self._document().page()
 
 
 def _check(contents: Contents, options: Options) -> tuple[Verdict, dict[str, Section], list[str]]:

@@ -15,13 +15,14 @@ from ..._contrasts.resolve import Plan, resolve
 from ..._errors import SpecresError, first_few, message_of
 from ..._levels import spell_level
 from ..._messages import Argument, joined
-from ...design.layout import Factor
+from ...design.layout import Factor, with_sizes
 from ...display.view import Table, View
 from ...fitting.base import Fit
+from ...fitting.estimates import Facts
 from ...fitting.f_test import FTest, anova_frame, notes_of
 from ...inference.checks.statistics import Checks
 from ...inference.comparison import ERRORS
-from ...inference.trial import Trial
+from ...inference.trial import Trial, design_facts
 from ...inference.whole_table import WholeTable
 from ...numerics.comparisons.multiplicity import f_sf
 from ...numerics.comparisons.partitions import GROUPING_METHODS
@@ -45,8 +46,6 @@ from ..means.table import MeansTable
 from .options import Options
 
 CHANGED = "CHANGED"
-
-Facts = Sequence[tuple[str, str]]
 
 
 @dataclass(frozen=True)
@@ -106,20 +105,10 @@ def design_of(trial: Trial) -> Section:
 def design_of_experiment(
     fitted: Fit, factors: Sequence[Factor], table: WholeTable, at: Mapping[str, Any]
 ) -> Section:
-    def sized(some: Sequence[Factor]) -> str:
-        return ", ".join(f"{factor.column} ({factor.size} levels)" for factor in some)
-
-    layout = fitted.layout
-    facts = {
-        "Response": layout.response_title,
-        "Treatments": sized(factors),
-        "Block": sized(table.blocks) or ("" if layout.is_mixed else "none"),
-        "Random": ", ".join(term.name for term in layout.random),
-        "Correlation": layout.correlation.text if layout.correlation else "",
-        "At": spell_slice(at),
-    }
+    layout, treatments = fitted.layout, ("Treatments", with_sizes(factors))
+    facts = design_facts(layout, treatments, with_sizes(table.blocks), spell_slice(at))
     notes = (*layout.notes, *fitted.notes, *table.notes, *fitted.warnings, *table.doubts)
-    return _design(fitted, [fact for fact in facts.items() if fact[1]], "", notes)
+    return _design(fitted, facts, "", notes)
 
 
 def anova(

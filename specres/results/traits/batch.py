@@ -19,7 +19,7 @@ from ...numerics.comparisons.pair_tests import MULTIPLE_RANGE
 from ...numerics.linear.least_squares import chunks
 from ..means.method import Method
 from ..means.table import GROUP, MeansTable, confidence_limits
-from .findings import Findings, Request, design_facts, interaction_note, overall_numbers
+from .findings import Findings, Request, interaction_note, overall_numbers, shared_facts
 from .lettering import group_letters, pair_letters
 
 _MOST_LOST = 64  # past this, refitting the design is as quick as updating it
@@ -118,4 +118,4 @@ class TraitBatch:
                 [*self._notes, *remarks, *warnings, *lettered.notes[row], *of_test, *found]
             )
         tests = overall_numbers(overall, batch.offset, batch.cv)
-        return Findings(traits, means, tests, design_facts(trial, method, lettered.title), notes)
+        return Findings(traits, means, tests, shared_facts(trial, method, lettered.title), notes)

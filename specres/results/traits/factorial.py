@@ -14,7 +14,7 @@ from ..._errors import SpecresError, distinct_doubts, issued, listing, message_o
 from ..._messages import CAVEAT, InPython, as_message, is_warning, joined, without
 from ..._typing import Axes, Figure
 from ...design.formula import FormulaReader
-from ...design.layout import title_of
+from ...design.layout import title_of, with_sizes
 from ...design.response import spell_response
 from ...display.document import Part
 from ...display.view import Table, View, as_text
@@ -186,7 +186,7 @@ class FactorialTraits(TraitComparison):
             raise SpecresError(joined(*notes))
         self._curve_tables = curve_tables(found.curves)
         self._sentences = tuple(map(found.sentence, traits))
-        treatments = ", ".join(f"{f.column} ({f.size} levels)" for f in found.factors)
+        treatments = with_sizes(found.factors)
         facts = {"Traits": self._data.count, "Treatment": treatments, "At": spell_slice(request.at)}
         facts["Family"] = self._data.family_fact
         covariates = (spell_response(each.name) for each in self._data.design.covariates)

@@ -51,7 +51,7 @@ class Findings:
     notes: Sequence[Sequence[str]]  # of each trait, with its warnings
 
 
-def design_facts(trial: Trial, method: Method, title: str) -> dict[str, str]:
+def shared_facts(trial: Trial, method: Method, title: str) -> dict[str, str]:
     """Return the facts of a trial that do not depend on the values of its response."""
     return dict(trial.facts) | {
         "Pooled error": trial.pooled.error.name if trial.has_pooled_error else "",
@@ -94,6 +94,6 @@ def analyse_alone(layout: Layout, position: int, request: Request) -> Findings:
         np.array([position]),
         found.means,
         overall_numbers(overall, mean, cv),
-        design_facts(trial, request.method, found.title),
+        shared_facts(trial, request.method, found.title),
         [[*notes, *(interaction_note(trial, term) for term in significant)]],
     )

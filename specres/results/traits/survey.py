@@ -75,7 +75,7 @@ class Survey:
             if name in facts and any(some.facts[name] != facts[name] for some in found):
                 facts[name] += f" for {self.traits.names[fullest.traits[0]]}; it varies by trait"
         facts["Family"] = self.traits.family_fact
-        facts["Treatment"] = f"{self.means.levels.title} ({len(self.means.levels)} levels)"
+        facts["Treatment"] = self.means.levels.with_size
         # Tukey's test is Tukey-Kramer's for just those traits whose errors are unequal.
         title = max((some.facts["Method"] for some in found), key=len)
         facts["Method"] = f"{title}, alpha = {self.request.method.alpha:g}"

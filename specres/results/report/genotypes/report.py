@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -16,17 +16,17 @@ from ...._typing import Axes, Figure
 from ....design.layout import Factor
 from ....design.response import spell_response
 from ....display.document import Document, Part
-from ....display.view import SCREEN_ROWS, Table, View
+from ....display.view import Table, View
 from ....fitting.base import Fit
 from ....inference.checks.statistics import Checks
 from ....inference.scales import read_scale
 from ....structure.genotypes import environments_of, genotype_term, groups_of
 from ...anova_table import in_words, term_names
-from ...base import Result, variance_table
+from ...base import BaseReport, variance_table
 from ...breeding.genotype_values import GenotypeValues
 from ...breeding.stability import Stability
 from ...checks.case import Analysis
-from ...checks.verdict import UNCHECKED, Verdict, verdict
+from ...checks.verdict import UNCHECKED, verdict
 from .. import methods
 from .findings import MOST_SELECTED, entries_and_checks, stability_sentences, value_sentences
 
@@ -41,7 +41,7 @@ _STABILITY = (
 )
 
 
-class GenotypeReport(Result):
+class GenotypeReport(BaseReport):
     """What :func:`analyze` returns if the genotypes are random. Print it, or `save` it."""
 
     def __init__(
@@ -68,7 +68,9 @@ class GenotypeReport(Result):
                 notes += tuple(own)
             except SpecresError as error:
                 findings.append(joined("Stability is not given.", message_of(error)))
-        found = _verdict(fitted, genotypes, alpha, n_sim, rng)
+        found = UNCHECKED
+        with suppress(SpecresError):
+            found = verdict(*genotype_checks(fitted, genotypes, alpha, n_sim, rng))
         self._findings = (*findings, found.sentence)
         method = "pseudo-likelihood" if fitted.link else "maximum likelihood (REML)"
         steps = [f"Variances were estimated by restricted {method}.", _VALUES]
@@ -88,11 +90,6 @@ class GenotypeReport(Result):
         return tuple(map(str, self._findings))
 
     @property
-    def methods(self) -> str:
-        """A paragraph on what was done, for a paper."""
-        return self._methods
-
-    @property
     def results(self) -> dict[str, Any]:
         """The "variances", the "values", and the "stability", which is None without a series."""
         variances = self._variances.copy()
@@ -103,10 +100,7 @@ class GenotypeReport(Result):
         return self._values.plot(ax)
 
     def _view(self) -> View:
-        facts = (
-            ("Model", self._model),
-            ("Genotypes", dict(self._values._view().facts)["Genotypes"]),
-        )
+        facts = ("Model", self._model), ("Genotypes", dict(self._values._view().facts)["Genotypes"])
         return View(f"Findings on {self._response}", facts, sentences=self._findings)
 
     def _parts(self, is_brief: bool) -> Iterator[Part]:
@@ -141,13 +135,7 @@ class GenotypeReport(Result):
         yield Part("methods", View("Methods", sentences=(self._methods,)))
 
     def _document(self, decimal: str = ".") -> Document:
-        brief, full = (
-            [
-                replace(part, view=replace(part.view, is_formal=True))
-                for part in self._parts(is_brief)
-            ]
-            for is_brief in (True, False)
-        )
+        brief, full = ([part.as_formal() for part in self._parts(each)] for each in (True, False))
         sheets = list(self._parts(False))
         if self._stability:
             table = Table("Adjusted means", self._stability.means, compact=True)
@@ -156,17 +144,6 @@ class GenotypeReport(Result):
         if self._is_brief:
             return Document(title, brief, decimal, full[2:-1], sheets)
         return Document(title, full, decimal, (), sheets)
-
-    def __repr__(self) -> str:
-        return self._document().text(SCREEN_ROWS)
-
-    def _repr_html_(self) -> str:
-        sections = replace(self._document(), folded=()).html_sections(SCREEN_ROWS)
-        return "\n".join(content for _, content in sections)
-
-    def to_html(self) -> str:
-        """The report as one self-contained HTML page, plots included."""
-        return self._document().page()
 
 
 def _table(caption: str, frame: pd.DataFrame) -> Table:
@@ -205,10 +182,3 @@ def genotype_checks(
 
     checks = Checks.for_all(fitted, n_sim, rng, alpha, roles=(genotypes.name, None, None))
     return checks, Analysis(fitted, (genotypes,), (), alpha, "pooled", remedy)
-
-
-def _verdict(fitted: Fit, genotypes: Factor, alpha: float, n_sim: int, rng: Seed) -> Verdict:
-    try:
-        return verdict(*genotype_checks(fitted, genotypes, alpha, n_sim, rng))
-    except SpecresError:
-        return UNCHECKED
