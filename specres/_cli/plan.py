@@ -15,9 +15,10 @@ import pandas as pd
 
 from .._errors import SpecresError, check_count
 from .._reader.grid import tidy
+from ..display.document import in_existing_folder
 from ..planning import plot_plan, randomize, save_plan
 from ..planning.designs import DESIGNS
-from ..planning.workbook import in_existing_folder, plan_facts
+from ..planning.workbook import plan_facts
 from .arguments import new_parser, parse
 from .messages import printed_warnings, quoted
 

@@ -34,16 +34,22 @@ class Part:
         return replace(self, view=replace(self.view, is_formal=True, **changes))
 
 
+def in_existing_folder(path: str | os.PathLike[str]) -> Path:
+    """Return the path of a file to write, with ~ expanded. Refuse it if its folder is missing."""
+    target = Path(os.path.expanduser(path))
+    if not target.parent.is_dir():
+        raise SpecresError(f"The folder {str(target.parent)!r} does not exist. Create it first.")
+    return target
+
+
 def check_output(path: str | os.PathLike[str]) -> Path:
     """Refuse what could not be saved, before any work is spent on it."""
-    target = Path(os.path.expanduser(path if isinstance(path, os.PathLike) else str(path)))
+    target = in_existing_folder(path if isinstance(path, os.PathLike) else str(path))
     if target.suffix.lower() not in _SUFFIXES:
         raise SpecresError(
             f"Cannot tell a format from the name {str(target)!r}. End it in .docx, .tex, .html, "
             ".xlsx or .txt."
         )
-    if not target.parent.is_dir():
-        raise SpecresError(f"The folder {str(target.parent)!r} does not exist. Create it first.")
     if target.suffix.lower() == ".docx":
         try:
             import docx  # noqa: F401

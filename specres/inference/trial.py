@@ -59,12 +59,8 @@ class Trial(Comparison):
         self.targets, functions = adjusted_means(self.model, roles, targets)
         self.strata = Strata(self.model, roles.blocks, roles.compared, functions)
         if self.strata.has_error_terms and not fitted.layout.has_one_variance:
-            raise SpecresError(
-                strata_must_be_random(fitted, roles.blocks)
-                + " Pass "
-                + NO_BLOCK
-                + " if it is none."
-            )
+            advice = strata_must_be_random(fitted, roles.blocks)
+            raise SpecresError(advice + " Pass " + NO_BLOCK + " if it is none.")
         clusters = find_clusters(self.grid, roles) if fitted.layout.is_mixed else None
         self.levels, self.nobs = self.targets.levels, self.targets.nobs
         self.response, self.slice_title = fitted.layout.response, roles.slice_title

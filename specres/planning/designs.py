@@ -22,7 +22,7 @@ DESIGNS = {
     "alpha": "Alpha design",
     "augmented": "Augmented blocks",
 }
-RCBD = Argument("design", "rcbd")
+RCBD, ALPHA, AUGMENTED = (Argument("design", name) for name in ("rcbd", "alpha", "augmented"))
 _BLOCKING = {"crd": (), "latin": ("row", "col"), "alpha": ("rep", "block")}
 
 
@@ -54,11 +54,8 @@ def check_design(design: str, treatments: Treatments, block_size: Any) -> None:
         )
     if block_size is not None and design != "alpha":
         raise SpecresError(
-            Argument("block_size", block_size)
-            + " is for "
-            + Argument("design", "alpha")
-            + ". Here "
-            "the size follows from the treatments and replicates, so leave it out."
+            Argument("block_size", block_size) + " is for " + ALPHA + ". Here the size follows "
+            "from the treatments and replicates, so leave it out."
         )
     check_factor_names(factors, ("plot", *blocking_columns(design)))
 
@@ -101,11 +98,10 @@ def blocks_per_replicate(entries: int, block_size: Any, checks: int = 0) -> int:
         fix = "Use " + RCBD + " without " + Argument("block_size") + ", or smaller blocks, " + usual
         raise SpecresError(f"Blocks of {block_size} plots would hold all {entries} entries. " + fix)
     if size == 2 and entries % 2:
+        fix = "Use " + Argument("block_size", 3 + checks) + ", or add an entry."
         raise SpecresError(
             f"Blocks of {block_size} would leave one of the {entries} entries alone, with "
-            "nothing to compare it to. Use "
-            + Argument("block_size", 3 + checks)
-            + ", or add an entry."
+            "nothing to compare it to. " + fix
         )
     return -(-entries // size)
 

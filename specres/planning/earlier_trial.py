@@ -56,6 +56,7 @@ def variation_in(
 
 def _residual(fit: TrialFit) -> float:
     variances, sampling = fit.variance_components["variance"], fitted_of(fit).layout.sampling
+    largest = variances[variances.index.str.startswith(RESIDUAL)].max()
     if correlation := fitted_of(fit).layout.correlation:
         raise SpecresError(
             f"The earlier fit has {correlation.text}, and the plan takes errors as independent. "
@@ -67,14 +68,12 @@ def _residual(fit: TrialFit) -> float:
             "trial without it, on a scale such as np.sqrt(y), with the difference on that scale."
         )
     if sampling.weights is not None:
-        largest = variances[variances.index.str.startswith(RESIDUAL)].max()
         raise SpecresError(
             "The earlier fit has weights, so its plots differ in variance. Give the standard "
             "deviation to plan for; that of a plot with the average weight is "
             f"sd={(largest / sampling.weights.mean()) ** 0.5:.4g}."
         )
     if RESIDUAL not in variances:
-        largest = variances[variances.index.str.startswith(RESIDUAL)].max()
         raise SpecresError(
             "The earlier fit has several residual variances. Give the standard deviation to plan "
             f"for; the largest is sd={largest**0.5:.4g}."

@@ -15,6 +15,8 @@ from .._messages import Argument
 from .._rng import DEFAULT_SEED, Seed, generator
 from . import layouts, resolvable
 from .designs import (
+    ALPHA,
+    AUGMENTED,
     RCBD,
     blocks_per_replicate,
     check_block_count,
@@ -178,9 +180,8 @@ def _with_extras(
     if controls is not None and whole_plot_factors(design, given.factors):
         raise SpecresError(
             Argument("controls") + " have no place in split or strip plots, where each level of "
-            "one factor meets every level of the other. Make the control a level, or use "
-            + RCBD
-            + "."
+            "one factor meets every level of the other. Make the control a level, or "
+            "use " + RCBD + "."
         )
     if controls is not None:
         given = with_controls(given, controls)
@@ -188,14 +189,8 @@ def _with_extras(
         given, labels = with_checks(given, checks, least=2 if design == "augmented" else 0)
         return given, {"checks": labels} if labels else {}
     if checks is not None:
-        raise SpecresError(
-            Argument("checks")
-            + " is for "
-            + Argument("design", "augmented")
-            + " and "
-            + Argument("design", "alpha")
-            + ". In this design, list the checks among the treatments."
-        )
+        reason = Argument("checks") + " is for " + AUGMENTED + " and " + ALPHA
+        raise SpecresError(reason + ". In this design, list the checks among the treatments.")
     return given, {}
 
 

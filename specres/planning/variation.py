@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from .._errors import SpecresError, listing, suggestion, warn
+from .._errors import SpecresError, is_real, listing, suggestion, warn
 from ..fitting.f_test import RESIDUAL
 
 
@@ -51,9 +50,8 @@ def given_variation(sd: Any, cv: Any, mean: Any, whole: Sequence[str]) -> Variat
 
 def positive(name: str, value: Any, or_zero: bool = False) -> float:
     """Return the value as a float, or refuse it if it is not a positive number."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     # Beyond these limits a square overflows or vanishes.
-    if not is_number or not (1e-100 < float(value) < 1e100 or (or_zero and value == 0)):
+    if not is_real(value) or not (1e-100 < float(value) < 1e100 or (or_zero and value == 0)):
         kind = "zero or a positive number" if or_zero else "a positive number"
         raise SpecresError(f"{name}={value!r} must be {kind}.")
     return float(value)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import io
-import numbers
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -13,10 +12,11 @@ from typing import Any
 
 import pandas as pd
 
-from .._errors import SpecresError, listing, warn
+from .._errors import SpecresError, is_real, listing, warn
 from .._levels import spell_level
 from .._reader.grid import ABOUT_SHEET, NOT_TRAITS, tidy
 from .._reader.spelling import is_spreadsheet_error
+from ..display.document import in_existing_folder
 from ..display.view import printable
 from .designs import DESIGNS, blocking_columns, place_columns
 from .plans import check_plan
@@ -61,14 +61,6 @@ def save_plan(plan: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             f"The plan cannot be saved as {str(target)!r}: {error.strerror}. If the file is open "
             "in another program, close it."
         ) from None
-
-
-def in_existing_folder(path: str | os.PathLike[str]) -> Path:
-    """Return the path of a file to write, with ~ expanded. Refuse it if its folder is missing."""
-    target = Path(os.path.expanduser(path))
-    if not target.parent.is_dir():
-        raise SpecresError(f"The folder {str(target.parent)!r} does not exist. Create it first.")
-    return target
 
 
 def _workbook(plan: pd.DataFrame) -> bytes:
@@ -139,7 +131,7 @@ def _cell_value(value: Any) -> str | float | None:
     if pd.isna(value) is True:
         return None
     # A spreadsheet keeps 15 digits: too few for a barcode.
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(float(value)) < 1e15:
+    if is_real(value) and abs(float(value)) < 1e15:
         return float(value)
     return printable(spell_level(value))
 

@@ -50,17 +50,14 @@ def genotype_term(layout: Layout, name: Any) -> RandomTerm:
     terms = _own_terms(layout)
     found = _candidates(layout) if name is None else [any_factor(layout, name, "factor")]
     if len(found) > 1:
-        raise SpecresError(
-            f"The genotypes could be {listing(f.column for f in found)}. Name them, as in "
-            + Argument("factor", max(found, key=lambda factor: factor.size).column)
-            + "."
-        )
+        example = Argument("factor", max(found, key=lambda factor: factor.size).column)
+        names = listing(factor.column for factor in found)
+        raise SpecresError(f"The genotypes could be {names}. Name them, as in " + example + ".")
     if not found and terms:
+        example = Argument("factor", next(iter(terms)).column)
         raise SpecresError(
             "No random factor is named like genotypes. If they are fixed, write them as (1 | name) "
-            "and refit. If they are random, name them, as in "
-            + Argument("factor", next(iter(terms)).column)
-            + "."
+            "and refit. If they are random, name them, as in " + example + "."
         )
     if not found or found[0] not in terms:
         column = spell_column(found[0].column) if found else "gen"
@@ -175,11 +172,10 @@ def genotype_doubts(fitted: Fit, genotypes: Factor) -> Iterator[str]:
                 f"average. If {factor.column} marks the checks, give each its own name in {name}."
             )
     found = unit_search(fitted).found
-    for unit in [unit for unit in found if genotypes in unit.factors][:1]:
+    if unit := next((unit for unit in found if genotypes in unit.factors), None):
+        call = random_call(fitted.grid, (), [each.factors for each in found])
         yield (
             f"The residuals show that rows with the same {in_prose(f.column for f in unit.factors)}"
             " vary together, which the formula leaves out, so the heritability is too high and "
-            "the errors are too small: use "
-            + random_call(fitted.grid, (), [each.factors for each in found])
-            + "."
+            "the errors are too small: use " + call + "."
         )

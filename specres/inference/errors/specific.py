@@ -195,6 +195,8 @@ class SpecificEstimates(Estimates):
 class _SpecificJudge:
     """The `Judge` of one response, whose specific variance has this `data`."""
 
+    notes: tuple[str, ...] = ()
+
     def __init__(
         self, estimates: SpecificEstimates, families: FamilyTests, data: Array, alpha: float
     ) -> None:
@@ -214,6 +216,7 @@ class _SpecificJudge:
 
     def rejects_within(self, fits: GroupFits, means: Array, labels: Array, df: int) -> bool:
         test = self._families.within(WITHIN, labels, means, self._data)
+        self.notes = test.notes or self.notes
         if np.isnan(test.pvalue):
             self._require_no_difference(test.sum_sq, df)
         return bool(test.pvalue < self._alpha)

@@ -23,6 +23,10 @@ SPECIFIC_GROUPING_METHODS = ("orthogonal", "min-within")
 class Judge(Protocol):
     """What the orthogonal and min-within searches ask of an error, pooled or specific."""
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Any doubt about the tests that it has made so far."""
+
     def count_groups(self, tree: Tree) -> int:
         """Return how many groups are left by undoing merges until one is not significant."""
 
@@ -40,6 +44,7 @@ class PooledJudge:
     mean_sq: float
     df: float
     alpha: float
+    notes: tuple[str, ...] = ()
 
     def _rejects(self, sum_sq: Array | float, df: int) -> Array:
         return f_sf(sum_sq / df / self.mean_sq, df, self.df) < self.alpha

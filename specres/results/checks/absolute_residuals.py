@@ -93,11 +93,10 @@ class AbsoluteResidualANOVA(Result):
             if table["pvalue"].isna().all()
         ]
         if blank:
+            start = "The test has no information on " + joined(*blank, joint=", ")
             notes.append(
-                "The test has no information on "
-                + joined(*blank, joint=", ")
-                + ": the absolute residuals repeat "
-                "each other, as with two replicates, or two treatments in blocks. It needs three."
+                start + ": the absolute residuals repeat each other, as with two replicates, or "
+                "two treatments in blocks. It needs three."
             )
         if "federer" in self._tables and self._tables["federer"].loc[RESIDUAL, "sum_sq"] <= 0:
             notes.append("Federer's remainder is negative here, so his table has no F.")

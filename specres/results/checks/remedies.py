@@ -68,9 +68,8 @@ def _outliers(case: Case) -> Iterator[Remedy]:
         y[plot] = expected
         new_sum = max(case.sum_sq(y), 1e-12 * old_sum)
         gain += model.df_resid * np.log(old_sum / new_sum) - 2 * np.log(model.n)
-        sd = unit * np.sqrt(
-            new_sum / (model.df_resid - 1) / share
-        )  # of the plot's distance from that
+        # The standard deviation of the plot's distance from what is expected.
+        sd = unit * np.sqrt(new_sum / (model.df_resid - 1) / share)
         is_gross = abs(case.y[plot] - expected) > _GROSS * sd
         is_noisy = not is_gross and _is_noisy(case, y, treatment == treatment[plot])
         y[plot] += np.sign(case.y[plot] - expected) * _ORDINARY * sd
@@ -130,15 +129,10 @@ def _sites(case: Case, replicated: bool) -> Iterator[Remedy]:
     ]
     scaled = scaled_within(model, sites.of_plot, case.residuals[None])[0]
     noun = "dispersion" if case.checks.family else "residual variance"
-    yield Remedy(
-        "sites",
-        f"The {noun} differs among the levels of {title}, from {ends[0]} to {ends[1]}",
-        f"{case.largest(sites.of_plot == high)} Give each {title} its own variance: "
-        + case.variance_call(factors)
-        + ".",
-        SITES,
-        test.retest_residuals(case.position, scaled),
-    )
+    seen = f"The {noun} differs among the levels of {title}, from {ends[0]} to {ends[1]}"
+    fix = f" Give each {title} its own variance: " + case.variance_call(factors) + "."
+    after = test.retest_residuals(case.position, scaled)
+    yield Remedy("sites", seen, case.largest(sites.of_plot == high) + fix, SITES, after)
 
 
 def _scales(case: Case) -> Iterator[Remedy]:

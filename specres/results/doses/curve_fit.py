@@ -146,11 +146,8 @@ class CurveFit(ABC):
 
     def effective_dose(self, share: float) -> Found:
         """Return the dose that gives this share of the curve's whole change."""
-        raise SpecresError(
-            "A polynomial does not level off, so it has no effective dose. Pass "
-            + Argument("model", "log-logistic")
-            + ", or another model that does."
-        )
+        fix = "Pass " + Argument("model", "log-logistic") + ", or another model that does."
+        raise SpecresError("A polynomial does not level off, so it has no effective dose. " + fix)
 
     def _found(self, kind: str, dose: float, limits: tuple[float, float]) -> Found:
         doubt = f"The lack of fit is significant, so do not rely on the {kind}."

@@ -93,11 +93,8 @@ class DoseResponse(Result):
         check_choice("model", model, MODELS)
         check_choice("error", error, ERRORS)
         if degree is not None and model != POLYNOMIAL:
-            raise SpecresError(
-                f"The {model_title(model)} model has no degree. Leave out "
-                + Argument("degree")
-                + "."
-            )
+            fix = "Leave out " + Argument("degree") + "."
+            raise SpecresError(f"The {model_title(model)} model has no degree. " + fix)
         if isinstance(doses, Mapping | pd.Series):  # kept, so the caller's may change
             doses = doses.copy() if isinstance(doses, pd.Series) else dict(doses)
         request = Request(model, error, check_alpha(alpha), doses, degree)
@@ -269,13 +266,8 @@ class DoseResponse(Result):
         For a response that the formula transforms. These are not arithmetic means.
         """
         if self._by is not None:
-            raise SpecresError(
-                "These are several curves. Choose one with "
-                + Argument("at")
-                + " in place of "
-                + Argument("by")
-                + "."
-            )
+            fix = "Choose one with " + Argument("at") + " in place of " + Argument("by") + "."
+            raise SpecresError("These are several curves. " + fix)
         curve = self._curves[0]
         return back_transformed(BackTransformed, curve.means, curve.facts[:-1], ())
 
@@ -289,22 +281,14 @@ class DoseResponse(Result):
 
     def _view(self) -> View:
         curve = self._curves[0]
-        is_polynomial = curve.model == POLYNOMIAL
-        captions = (
-            ("Trends, each after the lower ones", "Coefficients")
-            if is_polynomial
-            else ("Tests", "Parameters")
+        tests, params = "Tests", "Parameters"
+        if curve.model == POLYNOMIAL:
+            tests, params = "Trends, each after the lower ones", "Coefficients"
+        every = (
+            Table(tests, self.summary(), ".summary()"),
+            Table(params, self._stacked(list(map(_params, self._curves))), ".params", compact=True),
         )
-        tables: tuple[Table, ...] = (
-            Table(captions[0], self.summary(), ".summary()"),
-            Table(
-                captions[1],
-                self._stacked(list(map(_params, self._curves))),
-                ".params",
-                compact=True,
-            ),
-        )
-        tables = tuple(table for table in tables if len(table.frame))
+        tables = tuple(table for table in every if len(table.frame))
         if self._by is not None:
             return self._view_of_all(self._by, tables)
         means, notes = curve.means.printed()

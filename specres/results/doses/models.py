@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ..._errors import SpecresError, message_of, warn, withheld_warnings
-from ..._messages import Argument, InPython
+from ..._messages import Argument, InPython, joined
 from ...display.view import p_is
 from ...inference.trial import Trial
 from ...numerics.curves.shapes import SHAPES
@@ -48,11 +48,8 @@ def _advise_a_model(found: CurveFit) -> None:
                 pvalues[model] = pvalue
     if pvalues:
         model = max(pvalues, key=pvalues.__getitem__)
-        note = (
-            f"The {model_title(model)} model has no significant lack of fit "
-            f"({p_is(pvalues[model])}). Use "
-            + InPython(found.call(model=repr(model)), "" + Argument("model", model))
-            + "."
-        )
+        call = InPython(found.call(model=repr(model)), joined(Argument("model", model)))
+        note = f"The {model_title(model)} model has no significant lack of fit "
+        note += f"({p_is(pvalues[model])}). Use " + call + "."
         verdicts = (*found.curve.verdicts, note)
         found.curve = replace(found.curve, better_model=model, verdicts=verdicts)

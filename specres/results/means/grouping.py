@@ -99,7 +99,7 @@ def partition(
         labels = find_groups(name, *options)(values.centred, judge)
     groups = _in_order(labels, values)
     count = int(groups.max()) + 1
-    notes = [coded(CAVEAT, _CAVEATS[name]), *issued(overall.notes)]
+    notes = [coded(CAVEAT, _CAVEATS[name]), *issued(overall.notes or judge.notes)]
     if name != GIVEN and count > 1 and overall.pvalue >= method.alpha:
         notes.append(warn(_by_chance(name, overall, count)))
     if name != GIVEN and tree is None and not values.fits.independent:

@@ -207,16 +207,15 @@ def pair_notes(
         )
         if (scale := estimates.values.scale) and scale.reverses:
             other = "less" if method.alternative == "greater" else "greater"
+            given, reverse = (Argument("alternative", side) for side in (method.alternative, other))
             notes.append(
-                Argument("alternative", method.alternative)
-                + f" is about {scale.transformed}, so it finds the levels whose {scale.original} "
-                f"{CLAIMS[other]} the control's. For the reverse, pass "
-                + Argument("alternative", other)
-                + "."
+                given + f" is about {scale.transformed}, so it finds the levels whose "
+                f"{scale.original} {CLAIMS[other]} the control's. For the reverse, "
+                "pass " + reverse + "."
             )
     if method.name in MULTIPLE_RANGE and not is_one_error:
-        notes.append(_UNEQUAL)
+        notes.append(coded(CAVEAT, _UNEQUAL))
     takes_one_variance = method.name in ("tukey", "dunnett", "scheffe", *MULTIPLE_RANGE)
     if takes_one_variance and median_df < estimates.least_df and size > 2:
-        notes.append(_FEW_DF)
+        notes.append(coded(CAVEAT, _FEW_DF))
     return tuple(notes)

@@ -36,12 +36,10 @@ class Sliced:
             self._along = crossing.along_rows(replace(method, alphabet=CAPITALS))
         self._columns, self._rows = _lettered(self._down), _lettered(self._along)
         if not self._columns:
+            fix = Argument("control") + InPython(", or compare the cells with PairwiseComparisons")
             raise SpecresError(
                 f"No level of {crossing.columns.title} has plots of the control and of another "
-                f"{crossing.rows.title}. Choose another "
-                + Argument("control")
-                + InPython(", or compare the cells with PairwiseComparisons")
-                + "."
+                f"{crossing.rows.title}. Choose another " + fix + "."
             )
         self.has_capitals = bool(self._rows)
         # Tukey's test is Tukey-Kramer's in just those slices whose errors are unequal.

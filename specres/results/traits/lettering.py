@@ -75,9 +75,10 @@ def _letters(reject: Array, pairs: Pairs, descending: Array) -> Array:
 def group_letters(levels: Levels, batch: Batch, method: Method) -> BatchLetters:
     """Return what `find_grouping` finds in each trait."""
     letters, notes = np.empty(batch.descending.shape, dtype=object), []
+    tests = batch.estimates.overall(levels.title)
     with withheld_warnings():  # they stay in the notes
-        for row, pvalue in enumerate(batch.estimates.overall("").pvalue):
-            overall = FTest(levels.title, len(levels) - 1, np.nan, pvalue=pvalue)
+        for row, pvalue in enumerate(tests.pvalue):
+            overall = FTest(tests.name, tests.df, np.nan, pvalue=pvalue, notes=tests.notes)
             judge = batch.estimates.judge(method.alpha, (row,))
             found = partition(batch.values(row), judge, overall, method)
             letters[row, batch.descending[row]] = found.letters

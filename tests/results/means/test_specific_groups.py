@@ -150,6 +150,22 @@ def test_three_blocks_with_missing_plots_warn():
         sr.HomogeneousGroups(block_fit(8, 3, missing=[0, 4]), method="min-within", error="specific")
 
 
+@pytest.mark.parametrize(
+    "analyse",
+    [
+        lambda data, **how: sr.HomogeneousGroups(ols(BLOCKS, data).fit(), **how),
+        lambda data, method, **how: sr.compare_methods(ols(BLOCKS, data).fit(), [method], **how),
+        lambda data, **how: sr.compare_traits("y + z ~ C(trt) + C(block)", data, **how),
+    ],
+)
+def test_a_doubt_about_the_test_within_groups_reaches_every_result(analyse):
+    """One lost plot is little among sixteen levels, but much among the three that are alike."""
+    data = block_trial(16, 3, spread=0, missing=[0])
+    data["y"] += 30 * np.maximum(data["trt"].rank(method="dense") - 3, 0)
+    with pytest.warns(sr.SpecresWarning, match="Within groups can reject twice as often"):
+        analyse(data.assign(z=2 * data["y"]), method="min-within", error="specific")
+
+
 def test_thousands_of_correlated_means_need_no_square_matrix():
     rng, size = np.random.default_rng(0), 7000
     truth = np.arange(size) % 3
