@@ -43,6 +43,7 @@ from ..results.slices.simple_effects import SimpleEffects
 from ..results.slices.two_way import BackTransformedSlices
 from ..results.traits import TraitComparison
 from .means import from_frame, from_slices, from_traits, from_two_way, index_levels
+from .partial import Partial
 
 State = dict[str, Any]
 Upgrade = Callable[[Any], State]
@@ -260,7 +261,7 @@ def _dose_response(old: Record) -> State:
         old._facts,
         old._verdicts,
     )
-    return {"_curves": (curve,), "_notes": old._notes}
+    return {"_curves": (curve,), "_by": None, "_partial": Partial(), "_notes": old._notes}
 
 
 @_upgrades(SimpleEffects, "_two_way")
@@ -270,7 +271,7 @@ def _simple_effects(old: Record) -> State:
 
 @_upgrades(TraitComparison, "_short")
 def _traits(old: Record) -> State:
-    state = old.part("_codes", "_tests", "_facts") | {"_has_plots": False}
+    state = old.part("_codes", "_tests", "_facts") | {"_partial": Partial()}
     return state | {"_means": from_traits(old), "_notes": _coded(old._notes)}
 
 

@@ -101,6 +101,24 @@ def test_a_pickle_opens_before_specres_is_imported():
     assert subprocess.check_output([sys.executable, "-c", code], input=stored).strip() == b"3"
 
 
+@pytest.mark.parametrize(
+    ("name", "call", "advice"),
+    [
+        ("pooled: traits", "term_tests()", "Run compare_traits again"),
+        ("pooled: curve", "economic_optimum(0.001)", "Fit the curve again"),
+    ],
+)
+def test_a_released_result_says_what_it_lacks_also_when_stored_again(name, call, advice, tmp_path):
+    opened = pickle.loads(release("068c583")[0][name])
+    opened.save(tmp_path / "result.xlsx")
+    code = f"import pickle, sys; old = pickle.load(sys.stdin.buffer); print(old); old.{call}"
+    ran = subprocess.run(
+        [sys.executable, "-c", code], input=pickle.dumps(opened), capture_output=True, check=False
+    )
+    assert ran.stdout.split() == str(opened).encode().split()
+    assert advice in ran.stderr.decode().splitlines()[-1]
+
+
 def test_a_released_fit_keeps_its_note_on_mixedlm_for_new_questions():
     fit = pickle.loads(release("068c583")[0]["fit: from MixedLM"])
     notes = sr.PairwiseComparisons(fit, factor="water").notes

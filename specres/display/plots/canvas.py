@@ -109,11 +109,11 @@ def at_slice(text: str, title: str) -> str:
     return f"{text}, at {title}" if title else text
 
 
-def legend_below(ax: Axes, columns: int = 2) -> None:
+def legend_below(ax: Axes) -> None:
     """Under the axis label, which leaves the top to the title."""
     below = ax.transAxes + ScaledTranslation(0, -0.62, ax.figure.dpi_scale_trans)
     place: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": below}
-    ax.legend(loc="upper center", ncols=columns, frameon=False, fontsize=9, **place)
+    ax.legend(loc="upper center", ncols=2, frameon=False, fontsize=9, **place)
 
 
 def line_style(i: int) -> tuple[str, str, str]:

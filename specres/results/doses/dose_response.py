@@ -72,10 +72,6 @@ class DoseResponse(Result):
     (2, 127)
     """
 
-    # The pickles of earlier releases have one curve, and not the fit that it came from.
-    _by: Levels | None = None
-    _questions: tuple[tuple[Any, ...], ...] = ()  # the arguments of each curve's Trial
-
     def __init__(
         self,
         fit: Any,
@@ -98,6 +94,7 @@ class DoseResponse(Result):
         if isinstance(doses, Mapping | pd.Series):  # kept, so the caller's may change
             doses = doses.copy() if isinstance(doses, pd.Series) else dict(doses)
         request = Request(model, error, check_alpha(alpha), doses, degree)
+        self._by: Levels | None = None
         if by is not None:
             every = CurvesByLevel(fitted_of(fit), factor, by, block, at, request)
             self._by, self._at = every.levels, spell_slice(at) if at else ""
@@ -111,7 +108,7 @@ class DoseResponse(Result):
 
     def _keep(self, fits: Sequence[CurveFit], notes: Sequence[str]) -> None:
         self._curves, self._request = tuple(found.curve for found in fits), fits[0].request
-        self._questions = tuple(
+        self._questions = tuple(  # the arguments of each curve's Trial
             (t.fitted, [f.name for f in t.roles.compared], t.roles.block_argument, t.roles.at)
             for t in (found.asked for found in fits)
         )
@@ -134,11 +131,6 @@ class DoseResponse(Result):
 
     def _find(self, find: Callable[[CurveFit], Found]) -> Any:
         """Fit each curve again, since a result does not keep the errors that an interval needs."""
-        if not self._questions:
-            raise SpecresError(
-                "This result was stored by an earlier release, which did not keep the fit that "
-                "the interval needs. Fit the curve again."
-            )
         with withheld_warnings():
             found = [find(fit_model(Trial(*each), self._request)) for each in self._questions]
         doubts = {

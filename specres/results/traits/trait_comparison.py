@@ -34,8 +34,6 @@ _FOUND_LATER = ("_terms", "_verdicts")  # when they are first needed; a pickle l
 class TraitComparison(Result):
     """What :func:`compare_traits` returns."""
 
-    _has_plots = True  # the pickles of earlier releases hold only the means and tests
-
     def __init__(self, survey: Survey) -> None:
         self._data, self._request, self._codes = survey.traits, survey.request, survey.traits.codes
         self._means, self._tests, self._partners = survey.means, survey.tests, survey.partners
@@ -57,11 +55,6 @@ class TraitComparison(Result):
 
     @cached_property
     def _terms(self) -> TermTests:
-        if not self._has_plots:
-            raise SpecresError(
-                "This result was stored by an earlier release, which did not keep the plots that "
-                "the tests of the terms need. Run compare_traits again."
-            )
         return TermTests(self._data, self._request.block)
 
     def term_tests(self) -> pd.DataFrame:
@@ -162,8 +155,6 @@ class TraitComparison(Result):
         return np.array([known[name] for name in names])
 
     def _view(self) -> View:
-        if not self._has_plots:
-            return self._listed()
         traits = self._data.usable
         if len(traits) > MOST_TABLED:
             count, title = (self._tests[:, 1] < self._means.alpha).sum(), self._means.levels.title
@@ -201,8 +192,6 @@ class TraitComparison(Result):
     def _sheets(self, view: View) -> list[Part]:
         """A workbook has every test unrounded."""
         first = Part("Traits", replace(self._listed(), sentences=view.sentences), self._plots())
-        if not self._has_plots:
-            return [first]
         return [first, Part("Terms", View("Terms", tables=(self._long_terms(),)))]
 
     def _long_terms(self) -> Table:
