@@ -127,6 +127,7 @@ def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
 
 
 def check_alpha(alpha: Any) -> float:
+    """Return alpha as a float, or refuse it."""
     if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
         rule = " must be a number between 0 and 1; 5% is " + Argument("alpha", 0.05) + "."
         raise SpecresError(Argument("alpha", alpha) + rule)
@@ -134,6 +135,7 @@ def check_alpha(alpha: Any) -> float:
 
 
 def check_count(name: str, value: Any, least: int = 1) -> int:
+    """Return the argument as an int, or refuse it."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise SpecresError(Argument(name, value) + f" must be a whole number of at least {least}.")
     return int(value)

@@ -35,6 +35,7 @@ class Levels:
         return f"{self.title} ({len(self)} levels)"
 
     def index(self) -> pd.Index:
+        """Return the labels as a pandas index, with a level for each factor."""
         if len(self.names) > 1:
             return pd.MultiIndex.from_tuples(self.labels, names=self.names)
         mixed = len({type(label) for label in self.labels}) > 1
@@ -43,6 +44,7 @@ class Levels:
         )
 
     def labels_where(self, mask: Array) -> list[Hashable]:
+        """Return the labels of the levels that the mask marks."""
         return [self.labels[i] for i in np.flatnonzero(mask)]
 
     def take(self, positions: Iterable[int]) -> Levels:
@@ -54,6 +56,7 @@ class Levels:
         return tuple(label) if len(self.names) > 1 else (label,)
 
     def get(self, label: Any) -> int | None:
+        """Return the position of a level, or None if there is no such level."""
         try:
             position = self._positions.get(label)
         except TypeError:
@@ -74,6 +77,7 @@ class Levels:
         return None
 
     def position(self, label: Any, where: str) -> int:
+        """Return the position of a level, or refuse it in the name of `where`."""
         position = self.get(label)
         if position is None:
             raise SpecresError(
@@ -83,6 +87,7 @@ class Levels:
         return position
 
     def positions(self, labels: Sequence[Hashable], where: str) -> list[int]:
+        """Return the `position` of each label."""
         try:
             return list(map(self._positions.__getitem__, labels))
         except KeyError:
@@ -109,6 +114,7 @@ class Levels:
 
 
 def finite_numbers(values: Any, name: str) -> Array:
+    """Return the values as floats, or refuse the argument `name`."""
     try:
         numbers = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:

@@ -52,6 +52,7 @@ def check_weights(names: Sequence[Hashable], matrix: Array) -> None:
 
 
 def read_families(families: Any, names: Sequence[Hashable]) -> dict[Hashable, tuple[Hashable, ...]]:
+    """Return the members of each family, all of which are among the contrasts' `names`."""
     if families is None:
         return {}
     if not isinstance(families, Mapping):

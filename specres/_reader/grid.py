@@ -63,9 +63,11 @@ class Grid:
     about: Mapping[str, str] = field(default_factory=dict)
 
     def row(self, index: int) -> list[Cell]:
+        """Return the cells of one row."""
         return self.decode(self.codes[index])
 
     def decode(self, codes: Array) -> list[Cell]:
+        """Return the cells that the codes stand for."""
         return [self.cells[code] for code in codes.tolist()]
 
 

@@ -68,6 +68,7 @@ class Expression:
         return bool(re.search("nan|fillna|isna|notna|null", code))
 
     def evaluate(self, data: Columns) -> Any:
+        """Return its value on `data`, from which a transform such as ``center`` also learns."""
         return self._trained(self._code, self._names, data)(data)
 
     def evaluate_exactly(self, data: Columns) -> Any:

@@ -112,6 +112,7 @@ class FormulaReader:
         return (*name_doubts(formula, self.columns), *label_doubts(design))
 
     def response(self, code: str) -> Array:
+        """Return the values of the expression `code` on the design's plots."""
         column = column_of(code)
         if column is not None and any(column == column_of(f.name) for f in self.design.all_factors):
             raise SpecresError(
@@ -120,6 +121,7 @@ class FormulaReader:
         return self._variables.numbers(code)[self._known]
 
     def layout(self, code: str, sampling: SamplingOptions | None = None) -> Layout:
+        """Return the design with `code` as its response."""
         y = self.response(code)
         return sampled(
             self.design, y, code, (sampling or SamplingOptions()).of(y, code, self.numbers)

@@ -60,6 +60,7 @@ class Covariate:
     recipe: Recipe | None = None  # only when transformed
 
     def subset(self, kept: Array) -> Covariate:
+        """Return the covariate on the plots that are `kept`."""
         recipe = self.recipe and self.recipe.subset(kept)
         return replace(self, values=self.values[kept], recipe=recipe)
 
@@ -122,6 +123,7 @@ class Sampling:
     arguments: tuple[Argument, ...] = ()  # of fit_trial, which state all this
 
     def subset(self, kept: Array) -> Sampling:
+        """Return the sizes and weights of the plots that are `kept`."""
         size, weights = (None if each is None else each[kept] for each in (self.size, self.weights))
         return replace(self, size=size, weights=weights)
 
@@ -264,6 +266,7 @@ class Layout(_StoredWithoutCache):
         )
 
     def with_random_as_fixed(self) -> Layout:
+        """Return a layout for least squares, in which the random terms are fixed."""
         terms = [Term(term.name, term.factors) for term in self.units]
         return replace(
             self,

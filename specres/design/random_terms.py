@@ -42,6 +42,7 @@ def split_outside_brackets(text: str, separators: str) -> list[str]:
 
 
 def split_formula(formula: str) -> SplitFormula:
+    """Return the response, the fixed part, the random terms, the strata and any covariance."""
     sides = split_outside_brackets(formula, "~")
     if len(sides) != 2 or not sides[0].strip():
         raise SpecresError(

@@ -30,6 +30,7 @@ class Recipe:
         return vars(self) | {"engine": None}  # patsy's objects cannot be pickled
 
     def subset(self, kept: Array | slice) -> Recipe:
+        """Return the recipe for the plots that are `kept`."""
         return replace(self, rows=self.rows[kept], values=self.values[kept])
 
     def at(self, given: Mapping[str, Any]) -> Array | None:

@@ -55,6 +55,7 @@ class Variables:
         return Covariate(code, column_of(code), variables_in(code), values, recipe)
 
     def factor(self, code: str) -> Factor:
+        """Return the expression `code`, read as a factor."""
         return self._factor(code, *self._evaluate(code), full_rank=False)
 
     def numbers(self, code: str) -> Array:

@@ -43,6 +43,8 @@ def comma_writer(views: Iterable[View]) -> Callable[[str], str]:
 
 
 def with_comma(view: View, write: Callable[[str], str]) -> View:
+    """Return the view with decimal commas in its prose, which `write` puts into one text."""
+
     def facts(pairs: tuple[tuple[str, str], ...]) -> tuple[tuple[str, str], ...]:
         return tuple(
             (name, value.translate(_MARKS) if name == "Alpha" else write(value))

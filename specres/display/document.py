@@ -121,6 +121,7 @@ class Document:
         return drawn
 
     def text(self, max_rows: int | None) -> str:
+        """Return the parts as plain text."""
         drawn = self._drawn(self.parts, None, is_typeset=False)
         return "\n\n\n".join(to_text(view, max_rows) for _, view, _ in drawn)
 
@@ -135,10 +136,12 @@ class Document:
         return sections
 
     def page(self) -> str:
+        """Return one HTML page, with the plots inside it."""
         sections, count = self.html_sections(None), len(self.parts)
         return html.page(self.title, sections[:count], sections[count:])
 
     def latex_tables(self) -> str:
+        """Return the tables alone, as LaTeX to put into a paper."""
         return latex.to_tables(view for _, view, _ in self._drawn(self.parts, None))
 
     def _latex_files(self, target: Path) -> dict[Path, bytes]:

@@ -107,6 +107,7 @@ def has_labels(frame: pd.DataFrame) -> bool:
 
 
 def split_indent(label: str) -> tuple[int, str]:
+    """Return the depth of a row in its table, and its label without the indent."""
     text = label.lstrip(INDENT)
     return len(label) - len(text), text
 
@@ -264,6 +265,7 @@ def is_pvalue(name: str) -> bool:
 
 
 def spell_pvalue(p: float, /) -> str:
+    """Return four decimals, or a power of ten for a p-value below 0.001."""
     return f"{p:.4f}" if p >= 1e-3 else f"{p:.1e}" if p else "<1e-300"
 
 

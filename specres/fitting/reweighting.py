@@ -34,6 +34,7 @@ class Plots:
 
     @classmethod
     def of(cls, layout: Layout, family: Family) -> Plots:
+        """Return the layout's plots, with the response per unit of their size."""
         ones, sampling = np.ones(len(layout.y)), layout.sampling
         size, weights = (ones if x is None else x for x in (sampling.size, sampling.weights))
         return cls(family, layout.y / size, size, weights)

@@ -33,6 +33,7 @@ class Step:
         return (-np.pi / 2, np.pi / 2) if self.kind == "arcsine" else (-np.inf, np.inf)
 
     def undo(self, z: Array) -> Array:
+        """Return the values that this step turns into `z`."""
         if self.kind == "linear":
             return (z - self.b) / self.a
         if self.kind == "power":

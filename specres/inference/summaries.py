@@ -57,6 +57,7 @@ class Summary(Comparison):
 
     @classmethod
     def with_mse(cls, means: Any, nobs: Any, mse: Any, df_resid: Any) -> Summary:
+        """Return means that share one error mean square."""
         summary = cls(means, nobs)
         if not isinstance(mse, numbers.Real) or not 0 < float(mse) < np.inf:
             raise SpecresError(
@@ -73,6 +74,7 @@ class Summary(Comparison):
 
     @classmethod
     def with_variances(cls, means: Any, nobs: Any, variances: Any) -> Summary:
+        """Return means that each have their own sample variance."""
         summary = cls(means, nobs)
         df = summary.nobs - 1
         if isinstance(variances, Mapping | pd.Series):

@@ -24,10 +24,12 @@ class Family(ABC):
     highest = np.inf  # of a mean
 
     def link(self, mean: Array) -> Array:
+        """Return the means on the scale of the link."""
         with np.errstate(divide="ignore"):
             return np.log(mean)
 
     def mean(self, eta: Array) -> Array:
+        """Return the means whose links are `eta`."""
         return np.exp(eta)
 
     def slope(self, mean: Array) -> Array:
@@ -39,7 +41,8 @@ class Family(ABC):
         return y + 0.5 / size
 
     @abstractmethod
-    def variance(self, mean: Array, size: Array | float) -> Array: ...
+    def variance(self, mean: Array, size: Array | float) -> Array:
+        """Return the variance of a value per unit of `size`, at a dispersion of one."""
 
     @abstractmethod
     def deviance(self, y: Array, mean: Array, size: Array) -> Array:

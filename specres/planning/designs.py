@@ -27,6 +27,7 @@ _BLOCKING = {"crd": (), "latin": ("row", "col"), "alpha": ("rep", "block")}
 
 
 def blocking_columns(design: str) -> tuple[str, ...]:
+    """Return the columns of a plan that say which block a plot is in."""
     return _BLOCKING.get(design, ("block",))
 
 

@@ -55,6 +55,7 @@ class Difference:
         return math.sqrt(2 * total / (r * self.efficiency(r))), round(df, 9)
 
     def efficiency(self, r: int) -> float:
+        """Return the design's efficiency with r replicates, against complete blocks."""
         if self.design != "alpha":
             return 1.0
         return resolvable.search(self.treatments.count, r, self.blocks, _BRIEF_SEARCH)[1]

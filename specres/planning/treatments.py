@@ -55,6 +55,7 @@ class Treatments:
 
 
 def read_treatments(treatments: Any) -> Treatments:
+    """Return the factors and levels in ``treatments=``. One unnamed factor is "treatment"."""
     if not isinstance(treatments, Mapping):
         return Treatments({"treatment": _levels(treatments, "treatments")})
     if not treatments:

@@ -158,6 +158,7 @@ def find_factors(layout: Layout, names: Any, argument: str) -> tuple[Factor, ...
 
 
 def named_block(layout: Layout, block: BlockArgument) -> Factor | None:
+    """Return the factor that ``block=`` names, if it names one."""
     return None if block is None or block is False else find_factor(layout, block, "block")
 
 

@@ -41,6 +41,7 @@ class Sheet:
         self.merges.append(Merge(name, top, left, bottom, right))
 
     def to_grid(self) -> Grid:
+        """Return the sheet as a rectangle of cells, or refuse one that is too large."""
         height = max(self.rows, default=-1) + 1
         check_extent(height, max(map(max, self.rows.values()), default=-1) + 1)
         rows = (self.rows.get(i, {}) for i in range(height))

@@ -31,6 +31,7 @@ def is_mixedlm(fit: Any) -> bool:
 
 
 def read_mixedlm(fit: Any) -> MixedLMFit:
+    """Return the layout of a statsmodels MixedLM fit, with the variances that it found."""
     # Only fit() records its method on the result; the model keeps that of its latest fit.
     if not hasattr(fit, "reml"):
         raise SpecresError("A regularized fit has no exact tests. Refit with .fit().")

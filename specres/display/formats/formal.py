@@ -222,6 +222,7 @@ def _width(text: str) -> int:
 
 
 def heading_lines(text: str, width: int) -> list[str]:
+    """Return a column's heading, wrapped to about `width` characters."""
     longest = max(map(len, text.split()), default=0)
     room = max(width * len(text) // max(_width(text), 1), min(longest, _NARROW_TEXT), 1)
     return textwrap.wrap(text, room) or [""]

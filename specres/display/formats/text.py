@@ -44,6 +44,7 @@ def _table(cells: Cells) -> str:
 
 
 def to_text(view: View, max_rows: int | None = SCREEN_ROWS) -> str:
+    """Return the view as plain text, with each table cut to `max_rows`."""
     title = printable(view.title)
     facts = [_wrap(f"{name}: {value}", rest="  ") for name, value in view.facts]
     parts = ["\n".join([title, "=" * text_width(title), *facts])]

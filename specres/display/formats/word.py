@@ -177,6 +177,7 @@ class _Writer:
 
 
 def to_word(title: str, sections: Sequence[tuple[View, Sequence[Picture]]]) -> bytes:
+    """Return the content of a Word file."""
     document = docx.Document()
     _set_up(document, printable(title))
     document.add_heading(printable(title), 0)

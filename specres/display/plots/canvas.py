@@ -79,6 +79,7 @@ def row_size(
 
 
 def row_font(count: int) -> int:
+    """Return the font size for the labels of this many rows."""
     return 10 if count <= 25 else 8
 
 
@@ -102,10 +103,12 @@ def order_by_label(index: pd.Index) -> Array | None:
 
 
 def factor_title(index: pd.Index) -> str:
+    """Return the names of the index's factors, as in "variety x dose"."""
     return " x ".join(map(str, index.names))
 
 
 def at_slice(text: str, title: str) -> str:
+    """Return the text followed by the title of its slice, if there is one."""
     return f"{text}, at {title}" if title else text
 
 

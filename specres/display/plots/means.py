@@ -57,6 +57,7 @@ class Rows:
 
 
 def axis_label(response: str, alpha: float, back_transformed: bool = False) -> str:
+    """Return the label of an axis that shows means with their intervals."""
     mean = "back-transformed mean" if back_transformed else "mean"
     return f"{response}: {mean} and {100 * (1 - alpha):g}% confidence interval"
 
@@ -71,6 +72,7 @@ def drawable(means: pd.DataFrame) -> tuple[Array, Array]:
 
 
 def letters_key(key: str, labels: Sequence[str]) -> str:
+    """Return the key, which also explains a run of letters if the labels have one."""
     runs = f"c{DASH}k: letters c to k" if any(DASH in text for text in labels) else ""
     return "; ".join(filter(None, (key, runs)))
 
@@ -101,6 +103,7 @@ def _write_beside(ax: Axes, ends: Array, labels: Sequence[str]) -> None:
 
 
 def bracketed(labels: Sequence[str], original: Array | None) -> list[str]:
+    """Return each label followed by its back-transformed mean, in brackets."""
     if original is None:
         return list(labels)
     numbers = ["" if np.isnan(x) else f"({x:.{4 if abs(x) < 9999 else 7}g})" for x in original]

@@ -13,6 +13,7 @@ from .positions import known_positions
 
 
 def correlation_of(layout: Layout) -> Correlation:
+    """Return the covariance term of a layout that is known to have one."""
     assert layout.correlation is not None
     return layout.correlation
 

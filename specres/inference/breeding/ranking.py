@@ -27,6 +27,7 @@ class Ranking:
 
     @classmethod
     def of(cls, fitted: Fit, term: RandomTerm) -> Ranking:
+        """Return the predicted values of the genotypes, which are the levels of `term`."""
         layout, genotypes = fitted.layout, term.factors[0]
         group = group_codes(layout, genotypes)
         is_check = np.bincount(group)[group] == 1

@@ -73,6 +73,7 @@ class Discrepancy:
         return ((self._average @ sizes.T).T - sizes.mean(axis=1, keepdims=True)) / self._std_err
 
     def maximum(self, residuals: Array) -> Array:
+        """Return responses x 1: the largest discrepancy of any level."""
         return self(residuals).max(axis=1, keepdims=True)
 
 

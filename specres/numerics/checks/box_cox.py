@@ -30,6 +30,7 @@ class BoxCox:
         return self._project(values - values.mean())
 
     def log_likelihood(self, power: float) -> float:
+        """Return the profile log-likelihood of the power, apart from a constant."""
         with np.errstate(over="ignore", invalid="ignore"):
             sum_sq = (self.residuals(power) ** 2).sum()
         return float(-self._df / 2 * np.log(max(sum_sq, 1e-300))) if sum_sq < np.inf else -np.inf

@@ -40,6 +40,7 @@ class VarianceStatistics:
         return self._means(self._less(ordered, self._means(ordered)) ** 2) * self.counts / self.df
 
     def bartlett(self, variances: Array) -> Array:
+        """Return Bartlett's statistic for each row of variances."""
         pooled = variances @ self.df / self.df.sum()
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.maximum(np.log(pooled[:, None] / variances) @ self.df, 0) / self.correction

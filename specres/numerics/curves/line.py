@@ -34,4 +34,5 @@ class Line(Protocol):
     def points(self, count: int) -> Array:
         """Return about so many rising doses that span the domain, to draw or search the curve."""
 
-    def equation(self) -> Equation: ...
+    def equation(self) -> Equation:
+        """Return the curve as it is written, with its fitted parameters."""

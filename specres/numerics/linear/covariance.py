@@ -25,6 +25,7 @@ class Covariance:
 
     @classmethod
     def independent(cls, variances: Array) -> Covariance:
+        """Return the covariance of values that are not correlated."""
         return cls(variances, np.zeros((len(variances), 0)))
 
     @property

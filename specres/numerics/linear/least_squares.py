@@ -225,6 +225,7 @@ class LeastSquares:
         return own.tocsr(), self.indicators @ self.root
 
     def residuals(self, y: Array) -> Array:
+        """Return `y` less its fitted values."""
         return y - self.fitted(self.coordinates(y))
 
     def estimable(self, functions: sparse.csr_matrix) -> Array:

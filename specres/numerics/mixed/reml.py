@@ -74,9 +74,11 @@ class Likelihood(Protocol):
     def evaluate(self, theta: Array) -> tuple[Any, Array, float]:
         """Return the equations, P y and the deviance."""
 
-    def derivatives(self, system: Any, projected: Array) -> Derivatives: ...
+    def derivatives(self, system: Any, projected: Array) -> Derivatives:
+        """Return the derivatives of the deviance, from what `evaluate` returned."""
 
-    def bounds(self, theta: Array, covariance: Array) -> Bounds: ...
+    def bounds(self, theta: Array, covariance: Array) -> Bounds:
+        """Return the limits of each parameter for the next step from `theta`."""
 
     def check(self, theta: Array) -> None:
         """Raise a RemlFailure if the climb has no end."""

@@ -57,6 +57,7 @@ class Axis:
         return np.exp(-decay), decay * np.exp(-decay)
 
     def distances(self, first: Array, second: Array) -> Array:
+        """Return the number of steps between the plots of each pair."""
         return np.abs(self.steps[first] - self.steps[second])
 
 
@@ -129,6 +130,7 @@ class Autoregressive:
         return np.maximum(theta - reach, self._ends[0]), np.minimum(theta + reach, self._ends[1])
 
     def is_at_bound(self, theta: Array) -> Array:
+        """Return a mask of the parameters that are at an end of their range."""
         return (theta < self._ends[0] + 0.01) | (theta > self._ends[1] - 0.01)
 
     def starts(self, y: Array, n_random: int) -> Iterator[tuple[float, Array]]:

@@ -39,10 +39,12 @@ class Outline:
     key: tuple[str, ...]
 
     def key_to(self, table: pd.DataFrame) -> tuple[str, ...]:
+        """Return the sentences that explain how to read the table."""
         rest = f"{AMONG_REPLICATIONS} is what the others leave of the residual; no F uses it."
         return (*self.key, rest) if AMONG_REPLICATIONS in table.index else self.key
 
     def applied_to(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the table as it is printed: indented, and with the joint tests' p-values."""
         printed = table.assign(df_denom=table["df_denom"].where(table["F"].notna()))
         if self.joint:
             columns = table.columns.get_indexer(["PR(>F)", "df_num", "df_denom"])

@@ -41,6 +41,7 @@ def suits(doses: Any) -> Callable[[Factor], bool]:
 
 
 def dose_scale(levels: Levels, doses: Any) -> DoseScale:
+    """Return each level's dose: as given in `doses`, or else read from its label."""
     scale = _from_labels(levels) if doses is None else _as_given(levels, doses)
     if len(np.unique(scale.values[~np.isnan(scale.values)])) < 2:
         raise SpecresError(

@@ -31,6 +31,7 @@ def one_treatment(
     options: Options,
     checks: Callable[[], Checks],
 ) -> Contents:
+    """Return the contents of the report on a trial that compares one treatment."""
     if options.control is not None:
         trial.levels.position(options.control, "control")
     # The caller's mistakes are raised first, before any work is spent.

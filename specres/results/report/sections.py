@@ -73,6 +73,7 @@ def attempt(title: str, run: Callable[[], Any]) -> Section:
 
 
 def names(labels: Iterable[Any], limit: int = 8) -> str:
+    """Return the first few levels, listed for a sentence."""
     return first_few(map(spell_level, labels), limit)
 
 
@@ -190,6 +191,7 @@ def errors_of(result: SpecificResidueANOVA) -> list[str]:
 
 
 def why_no_specific_error(trial: Callable[[], Trial]) -> str:
+    """Return the reason, or "" if the trial has a specific error."""
     try:
         trial().estimates("specific")
     except SpecresError as error:

@@ -52,6 +52,7 @@ class Traits:
                 self.y[trait, ~(values > 0)] = np.nan
 
     def family(self, trait: int) -> str | None:
+        """Return the name of the trait's family, if it has one."""
         return self.sampled[trait].sampling.family if trait in self.sampled else None
 
     def named(self, some: Sequence[int]) -> str:
