@@ -46,7 +46,7 @@ class Factor:
     def subset(self, kept: Array | slice) -> Factor:
         """Return the factor on some of the plots, without the levels that have no plot left."""
         codes, example = distinct(old := self.codes[kept])
-        levels = tuple(self.levels[i] for i in old[example])
+        levels = tuple(self.levels[i] for i in old[example].tolist())
         recipe = self.recipe and self.recipe.subset(kept)
         return replace(self, levels=levels, codes=codes, recipe=recipe)
 

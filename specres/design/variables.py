@@ -60,9 +60,9 @@ class Variables:
 
     def numbers(self, code: str) -> Array:
         """Return the values of a response, with NaN where it is missing."""
-        if code.isidentifier() and code in self._frame and self._column(code).dtype == float:
-            values = self._frame[code].to_numpy()
-            if not np.isinf(values).any():
+        if code.isidentifier() and code in self._frame:
+            column = self._column(code)
+            if column.dtype == float and not np.isinf(values := column.to_numpy()).any():
                 return values  # spares the parser for each of thousands of traits
         expression, present, value = self._evaluate(code, numeric=True)
         if is_wrapped_in_c(code) or np.ndim(value) != 1 or not _is_numeric(value):
@@ -238,6 +238,7 @@ def _levels_and_codes(code: str, column: pd.Series, levels: Any) -> tuple[tuple[
         codes, found = pd.factorize(column)
     except TypeError:
         raise SpecresError(f"{code} must hold labels, not lists or the like.") from None
+    found = list(found)  # an Index is slow to loop over
     if levels is None and isinstance(column.dtype, pd.CategoricalDtype):
         levels = column.cat.categories
     elif levels is None:
@@ -249,7 +250,7 @@ def _levels_and_codes(code: str, column: pd.Series, levels: Any) -> tuple[tuple[
     position = {level: i for i, level in enumerate(declared)}
     if unknown := [level for level in found if level not in position]:
         raise SpecresError(f"levels= in {code} leaves out {listing(unknown)}. List every level.")
-    return declared, np.array([*(position[level] for level in found), -1])[codes]
+    return declared, np.array([*map(position.get, found), -1])[codes]
 
 
 def _coding(code: str, declared: tuple[Any, ...], contrast: Any, full_rank: bool) -> Coding:

@@ -127,16 +127,17 @@ def agglomerate(
         group = groups[alive] if groups is not None and len(alive) > n_groups else 0 * alive
         order = np.lexsort((-state.means[alive], group))
         alive, group = alive[order], group[order]
-        gaps = -np.diff(state.means[alive])
+        ranked = state.means[alive]
+        gaps = ranked[:-1] - ranked[1:]
         variances = state.variances(alive[:-1], alive[1:])
         scale = 1.0 if euclidean else np.sqrt(variances)
         distances = np.where(group[:-1] == group[1:], gaps / scale, np.inf)
         tied = distances <= distances.min() * (1 + 1e-12) + 4 * noise / scale
-        best = int(np.argmin(np.where(tied, state.means[alive[:-1]], np.inf)))
+        best = int(np.where(tied, ranked[:-1], np.inf).argmin())
         had_ties |= best > 0 and bool(tied[best - 1])
         high, low = alive[best : best + 2]
         merges.append((high, low, gaps[best], gaps[best] ** 2 / variances[best]))
-        alive = np.delete(alive, best + 1)
+        alive = alive[alive != low]
         state.merge(high, low, alive)
     higher, lower, difference, sum_sq = map(np.array, zip(*merges, strict=True))
     return Tree(higher, lower, difference, sum_sq, had_ties)
