@@ -112,3 +112,13 @@ def test_progress_is_shown_on_request(capsys):
 def test_bad_input(options, message):
     with pytest.raises(sr.SpecresError, match=message):
         simulate.contrast_rates(block_fit(), PAIR, **options)
+
+
+@pytest.mark.filterwarnings("ignore::specres.SpecresWarning")
+def test_trials_are_drawn_with_the_variances_that_were_fitted_by_level():
+    data = block_trial(3, 8, sd=[1, 2, 6])
+    fit = sr.fit_trial("y ~ C(trt)", data, variance_by="trt")
+    options = {"means": [2.0, 0, 0], "n_trials": 100}
+    own = simulate.contrast_rates(fit, PAIR, **options)
+    given = simulate.contrast_rates(fit, PAIR, sd=data.groupby("trt")["y"].std(), **options)
+    assert_allclose(own["rate"], given["rate"])

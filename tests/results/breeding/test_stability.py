@@ -190,3 +190,17 @@ def test_an_axis_that_a_noisy_site_explains_gets_a_note_and_a_pattern_gets_none(
     pattern = of_table(noise + np.outer(rng.normal(size=40), [1, 1, 1, 1, -1, -1, -1, -1]))
     assert pattern.ammi["PR(>F)"].iloc[0] < 0.05
     assert not any("may show only" in note for note in pattern.notes)
+
+
+@pytest.mark.filterwarnings("ignore::specres.SpecresWarning")
+def test_a_cell_weights_its_plots_by_their_fitted_variances():
+    data = series()
+    data["sampler"] = np.random.default_rng(0).choice(["Ana", "Bo"], len(data))
+    data["y"] += 5 * np.random.default_rng(1).normal(size=len(data)) * (data["sampler"] == "Bo")
+    fit = sr.fit_trial("y ~ C(gen) * C(site)", data, variance_by="sampler")
+    variances = fit.variance_components["variance"]
+    weight = 1 / data["sampler"].map(lambda name: variances[f"Residual[{name}]"])
+    sums = data.assign(y=data["y"] * weight, weight=weight).groupby(["gen", "site"])
+    wanted = (sums["y"].sum() / sums["weight"].sum()).unstack()
+    found = sr.Stability(fit, "gen", "site", n_sim=19).means
+    assert_allclose(found.loc[wanted.index, wanted.columns], wanted)
