@@ -36,7 +36,7 @@ ONLY_PYTHON_MEETS = (
     ),
     *("results.means.homogeneous_groups.__init__", "results.means.homogeneous_groups.distances"),
     *("results.slices.slicing.__init__", "results.traits.trait_comparison._chosen"),
-    *("results.traits.factorial._refuse", "results.traits.trait_comparison._terms"),
+    *("results.traits.factorial._refuse", "_legacy.partial"),
     "results.breeding.genotype_values.gain",
     *("inference.classical", "display.formats"),  # the last writes markup
 )
