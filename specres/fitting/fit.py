@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 from .._errors import warn
@@ -21,10 +20,13 @@ def fit_layout(layout: Layout) -> Fit:
     # These come first, because a mistyped label often explains why the fit is then refused.
     for message in layout.doubts:
         warn(message)
-    kind: Callable[[Layout], Fit] = MixedFit if layout.needs_reml else LeastSquaresFit
-    if layout.correlation or layout.sampling.family:
-        kind = CorrelatedFit if layout.correlation else GeneralizedFit
-    fitted = kind(layout)
+    fitted: Fit
+    if layout.correlation:
+        fitted = CorrelatedFit(layout)
+    elif layout.sampling.family:
+        fitted = GeneralizedFit(layout)
+    else:
+        fitted = MixedFit(layout) if layout.needs_reml else LeastSquaresFit(layout)
     for message in fitted.warnings[len(layout.doubts) :]:
         warn(message)
     return fitted

@@ -35,14 +35,13 @@ def averaging_matrix(group: Array, size: int) -> sparse.csr_matrix:
 
 def distinct(values: Array) -> tuple[Array, Array]:
     """Return each value's rank among the distinct values, and one position of each of those."""
-    if values.dtype.kind == "i" and 0 <= values.min(initial=0) <= values.max(initial=-1) < len(
-        values
-    ):
+    size = len(values)
+    if values.dtype.kind == "i" and 0 <= values.min(initial=0) <= values.max(initial=-1) < size:
         codes = (np.cumsum(np.bincount(values) > 0) - 1)[values]  # counts, and needs no hashing
     else:
         codes = pd.factorize(values, sort=True)[0]  # hashes, where np.unique sorts every value
     example = np.empty(codes.max(initial=-1) + 1, dtype=int)
-    example[codes] = np.arange(len(values))
+    example[codes] = np.arange(size)
     return codes, example
 
 

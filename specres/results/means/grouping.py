@@ -24,7 +24,7 @@ from .method import Lettered, Method, check_matrices
 from .table import MeansTable
 
 GIVEN = "given"  # in place of a method, where the user names the groups
-_CAVEATS: dict[str, str] = {
+_WORDINGS: dict[str, str] = {
     "orthogonal": "The orthogonal method picks its contrasts from the data and tests them as if "
     "planned, so it finds too many groups far more often than alpha. PR(Scheffe) allows for the "
     "choice; " + MIN_WITHIN + " keeps the risk of too many groups near alpha.",
@@ -34,6 +34,7 @@ _CAVEATS: dict[str, str] = {
     "groups when several exist; " + MIN_WITHIN + " does not.",
     GIVEN: "The tests hold if the groups were chosen before the data were seen.",
 }
+_CAVEATS = {name: coded(CAVEAT, text) for name, text in _WORDINGS.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ def partition(
         labels = find_groups(name, *options)(values.centred, judge)
     groups = _in_order(labels, values)
     count = int(groups.max()) + 1
-    notes = [coded(CAVEAT, _CAVEATS[name]), *issued(overall.notes or judge.notes)]
+    notes = [_CAVEATS[name], *issued(overall.notes or judge.notes)]
     if name != GIVEN and count > 1 and overall.pvalue >= method.alpha:
         notes.append(warn(_by_chance(name, overall, count)))
     if name != GIVEN and tree is None and not values.fits.independent:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ..._messages import Argument, joined
-from ...design.layout import Factor, Term
+from ...design.layout import Factor, Term, title_of
 from ...design.response import spell_response
 from ...display.view import p_is
 from ...structure.roles import AtArgument, spell_slice
@@ -16,7 +16,7 @@ from ...structure.roles import AtArgument, spell_slice
 def slope_sentences(compared: Sequence[Factor], significant: Mapping[Term, float]) -> Iterator[str]:
     """On each significant interaction of a treatment with a covariate."""
     for term, p in significant.items():
-        involved = " x ".join(f.column for f in term.factors if f in compared)
+        involved = title_of(f for f in term.factors if f in compared)
         if involved and term.covariates:
             covariate = " and ".join(spell_response(each.name) for each in term.covariates)
             yield (

@@ -87,8 +87,10 @@ class TraitBatch:
     def _findings(self, batch: Batch, traits: Array) -> Findings:
         trial, method, estimates = self._trial, self._method, batch.estimates
         overall = estimates.overall(trial.levels.title)
-        letter = group_letters if method.makes_groups else pair_letters
-        lettered = letter(trial.levels, batch, method)
+        if method.makes_groups:
+            lettered = group_letters(overall, batch, method)
+        else:
+            lettered = pair_letters(trial.levels, batch, method)
         variances, df = estimates.mean_spread()
         mean, std_err = batch.offset[:, None] + estimates.values.centred, np.sqrt(variances)
         means = MeansTable(

@@ -72,10 +72,9 @@ def _letters(reject: Array, pairs: Pairs, descending: Array) -> Array:
     return letters[:, trait, place]
 
 
-def group_letters(levels: Levels, batch: Batch, method: Method) -> BatchLetters:
-    """Return what `find_grouping` finds in each trait."""
+def group_letters(tests: FTest, batch: Batch, method: Method) -> BatchLetters:
+    """Return what `find_grouping` finds in each trait. `tests` has each one's overall test."""
     letters, notes = np.empty(batch.descending.shape, dtype=object), []
-    tests = batch.estimates.overall(levels.title)
     with withheld_warnings():  # they stay in the notes
         for row, pvalue in enumerate(tests.pvalue):
             overall = FTest(tests.name, tests.df, np.nan, pvalue=pvalue, notes=tests.notes)
