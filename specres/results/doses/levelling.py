@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import SpecresError
-from ..._messages import Argument, InPython, Message
+from ..._messages import Argument, InPython, coded
 from ..._typing import Array
 from ...fitting.estimates import Spread
 from ...fitting.link_means import LinkMeans
@@ -210,4 +210,4 @@ class LevellingFit(CurveFit):
             f"The curve is fitted to the means on the scale of the response{unit}, and not on that "
             "of the link. Each mean is weighted by the variance that the family gives it."
         )
-        return [Message("response-scale", "{note}", note=note)]
+        return [coded("response-scale", note)]

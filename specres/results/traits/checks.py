@@ -39,21 +39,22 @@ def check_sentences(traits: Traits, request: Request) -> tuple[str, ...]:
     unchecked = sorted(i for i, verdict in found.items() if np.isnan(verdict.pvalue))
     calm = sorted(found.keys() - {*alarms, *unchecked})
 
-    names, sentences = traits.named, list[str]()
+    sentences: list[str] = []
     if calm:
-        where = "any trait" if len(calm) == len(traits.usable) else names(calm)
+        where = "any trait" if len(calm) == len(traits.usable) else traits.named(calm)
         sentences.append(f"Checks of the residuals found no clear problem in {where}.")
-    sentences += [joined(f"{names([i])}:", found[i].sentence) for i in alarms[:_MOST_ALARMS]]
+    for i in alarms[:_MOST_ALARMS]:
+        sentences.append(joined(f"{traits.named([i])}:", found[i].sentence))
     if rest := alarms[_MOST_ALARMS:]:
         sentences.append(
-            f"The checks also raise an alarm in {names(rest)}; chance alone gives one in "
+            f"The checks also raise an alarm in {traits.named(rest)}; chance alone gives one in "
             f"{100 * request.method.alpha:g}% of traits."
         )
     if unchecked:
-        sentences.append(f"The residuals of {names(unchecked)} could not be checked.")
+        sentences.append(f"The residuals of {traits.named(unchecked)} could not be checked.")
     if skipped := sorted(set(traits.usable) - found.keys()):
         sentences.append(
-            f"To save time, the residuals of {names(skipped)} were not checked. "
+            f"To save time, the residuals of {traits.named(skipped)} were not checked. "
             + InPython("analyze() checks one trait.", "Analyse a trait alone to check it.")
         )
     return tuple(sentences)
